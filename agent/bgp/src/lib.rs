@@ -1,0 +1,1 @@
+//! A BGP speaker for SR Policies (SAFI 73).

@@ -1,0 +1,1 @@
+//! Path computation for BGP path requests.

@@ -1,0 +1,1 @@
+//! Applies configuration to Linux and mirrors Linux's links, routes and neighbours.

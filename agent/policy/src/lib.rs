@@ -1,0 +1,1 @@
+//! SR Policy selection (RFC 9256), as pure logic.

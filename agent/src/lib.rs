@@ -1,0 +1,1 @@
+//! An SRv6 network element for Linux, managed over NETCONF.

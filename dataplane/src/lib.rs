@@ -1,0 +1,1 @@
+//! Everything that touches a packet: wire formats, behaviours, BFD, shared tables and the worker.

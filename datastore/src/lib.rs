@@ -1,0 +1,1 @@
+//! Transactional configuration datastores. Knows YANG, not SRv6.

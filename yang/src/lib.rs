@@ -1,0 +1,1 @@
+//! Segue's YANG modules, and a safe face on libyang.
