@@ -1,1 +1,16 @@
 //! SR Policy selection (RFC 9256), as pure logic.
+//!
+//! [`Policies`] collects candidate paths from configuration and BGP, judges them against an
+//! [`Environment`] and ranks them. It notes which policies a change touches and selects only those
+//! anew. Which of the valid paths is live, and so active, is the worker's to say: see [`Policy::explain`].
+
+#![forbid(unsafe_code)]
+
+mod liveness;
+mod path;
+
+pub use liveness::{Authentication, Liveness, MIN_INTERVAL, Protocol};
+pub use path::{
+    BindingBehavior, BindingSid, CandidatePath, Learned, MAX_SEGMENTS, Origin, Originator, PathId,
+    PolicyKey, SegmentList, Segments, Signalled,
+};
