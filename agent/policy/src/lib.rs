@@ -2,15 +2,25 @@
 //!
 //! [`Policies`] collects candidate paths from configuration and BGP, judges them against an
 //! [`Environment`] and ranks them. It notes which policies a change touches and selects only those
-//! anew. Which of the valid paths is live, and so active, is the worker's to say: see [`Policy::explain`].
+//! anew. Which of the valid paths is live, and so active, is the worker's to say: see [`Policy::standings`].
 
 #![forbid(unsafe_code)]
 
+mod bindings;
 mod liveness;
 mod path;
+mod policies;
+mod policy;
+mod standing;
+mod validity;
 
+pub use bindings::Clash;
 pub use liveness::{Authentication, Liveness, MIN_INTERVAL, Protocol};
 pub use path::{
     BindingBehavior, BindingSid, CandidatePath, Learned, MAX_SEGMENTS, Origin, Originator, PathId,
     PolicyKey, SegmentList, Segments, Signalled,
 };
+pub use policies::{Policies, Selection};
+pub use policy::{Policy, Settings};
+pub use standing::Standing;
+pub use validity::{Environment, JudgedPath, ListFault, PathFault};

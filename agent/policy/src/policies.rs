@@ -1,0 +1,238 @@
+//! All policies, indexed by what they depend on so that a change touches only its own.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::ops::RangeInclusive;
+use std::sync::Arc;
+
+use ipnet::Ipv6Net;
+
+use crate::bindings::Bindings;
+use crate::{
+    BindingSid, CandidatePath, Environment, Learned, Policy, PolicyKey, Segments, Settings,
+};
+
+/// What a round of selection changed.
+#[derive(Debug, Default, PartialEq, Eq)]
+pub struct Selection {
+    /// Policies to install again, or to remove if they are gone; the most urgent first.
+    pub policies: Vec<PolicyKey>,
+    /// The prefixes at which a learned Binding SID came, went or changed hands.
+    pub binding_sids: BTreeSet<Ipv6Net>,
+}
+
+/// Every policy of a headend.
+#[derive(Default)]
+pub struct Policies {
+    policies: BTreeMap<PolicyKey, Policy>,
+    bindings: Bindings,
+    by_first_sid: Index<Ipv6Addr>,
+    by_list_name: Index<Arc<str>>,
+    by_binding_sid: Index<Ipv6Net>,
+    /// Policies to judge again, each with whether it was itself edited.
+    touched: BTreeMap<PolicyKey, bool>,
+}
+
+impl Policies {
+    /// The policy with this key, as last selected.
+    pub fn get(&self, key: PolicyKey) -> Option<&Policy> {
+        self.policies.get(&key)
+    }
+
+    /// All policies in key order, from `start` on.
+    pub fn iter_from(
+        &self,
+        start: Option<PolicyKey>,
+    ) -> impl Iterator<Item = (PolicyKey, &Policy)> {
+        self.policies
+            .range(start.unwrap_or(FIRST_KEY)..)
+            .map(|(key, policy)| (*key, policy))
+    }
+
+    /// The learned Binding SID that starts at `address`, with the policy that holds it.
+    pub fn binding_sid(&self, address: Ipv6Addr) -> Option<(BindingSid, PolicyKey)> {
+        self.bindings.get(address)
+    }
+
+    /// Every learned Binding SID that is held.
+    pub fn binding_sids(&self) -> impl Iterator<Item = (BindingSid, PolicyKey)> {
+        self.bindings.iter()
+    }
+
+    /// Replaces what running says of a policy; `None` where it no longer has it.
+    pub fn configure(
+        &mut self,
+        key: PolicyKey,
+        configured: Option<(Settings, Vec<CandidatePath>)>,
+    ) {
+        let (settings, paths) = configured.unzip();
+        self.edit(key, |policy| {
+            policy.configure(settings, paths.unwrap_or_default())
+        });
+    }
+
+    /// Gives the configured list `name` new SIDs, in every path that uses it.
+    pub fn redefine_list(&mut self, name: &Arc<str>, sids: &Arc<[Ipv6Addr]>) {
+        let users: Vec<_> = self
+            .by_list_name
+            .users(name.clone()..=name.clone())
+            .collect();
+        for key in users {
+            self.edit(key, |policy| {
+                let lists = policy
+                    .paths
+                    .iter_mut()
+                    .flat_map(|judged| &mut judged.path.lists);
+                for list in lists.filter(|list| list.name.as_ref() == Some(name)) {
+                    list.segments = Segments::Srv6(sids.clone());
+                }
+            });
+        }
+    }
+
+    /// Takes in a change from BGP.
+    pub fn learn(&mut self, change: Learned) {
+        match change {
+            Learned::Path(key, path) => self.edit(key, |p| p.learn(path.discriminator, Some(path))),
+            Learned::Withdrawn(key, discriminator) => {
+                self.edit(key, |p| p.learn(discriminator, None))
+            }
+        }
+    }
+
+    /// Notes that [`Environment::resolves`] may answer differently within `prefix`.
+    pub fn reachability_changed(&mut self, prefix: Ipv6Net) {
+        for key in self
+            .by_first_sid
+            .users(prefix.network()..=prefix.broadcast())
+        {
+            self.touched.entry(key).or_default();
+        }
+    }
+
+    /// Notes that a Binding SID that overlaps `prefix` may have become available, or unavailable.
+    pub fn availability_changed(&mut self, prefix: Ipv6Net) {
+        if self.by_binding_sid.0.is_empty() {
+            return;
+        }
+        // Prefixes sort by address, then length: those inside one follow it directly.
+        let inside = prefix..=Ipv6Net::from(prefix.broadcast());
+        let around =
+            std::iter::successors(prefix.supernet(), Ipv6Net::supernet).map(|net| net..=net);
+        for key in around
+            .chain([inside])
+            .flat_map(|range| self.by_binding_sid.users(range))
+        {
+            self.touched.entry(key).or_default();
+        }
+    }
+
+    /// Notes that anything in the environment may have changed.
+    pub fn environment_changed(&mut self) {
+        for &key in self.policies.keys() {
+            self.touched.entry(key).or_default();
+        }
+    }
+
+    /// Judges the policies that were touched since the last call.
+    pub fn select(&mut self, environment: &impl Environment) -> Selection {
+        let mut selection = Selection::default();
+        // A released Binding SID touches the policies that want it, hence the rounds.
+        while !self.touched.is_empty() {
+            let mut round: Vec<_> = std::mem::take(&mut self.touched).into_iter().collect();
+            round.sort_by_cached_key(|(key, _)| self.policies.get(key).map(Policy::priority));
+            for (key, edited) in round {
+                self.select_one(key, edited, environment, &mut selection);
+            }
+        }
+        selection
+    }
+
+    fn select_one(
+        &mut self,
+        key: PolicyKey,
+        edited: bool,
+        environment: &impl Environment,
+        selection: &mut Selection,
+    ) {
+        let Some(policy) = self.policies.get_mut(&key) else {
+            return;
+        };
+        let before = policy.bound.clone();
+        if policy.judge(key, environment, &mut self.bindings) || edited {
+            selection.policies.push(key);
+        }
+        let taken = policy.bound.iter().filter(|sid| !before.contains(sid));
+        selection.binding_sids.extend(taken.map(|sid| sid.prefix));
+        let released: Vec<_> = before
+            .iter()
+            .filter(|sid| !policy.bound.contains(sid))
+            .collect();
+        if policy.is_vacant() {
+            self.policies.remove(&key);
+        }
+        for sid in released {
+            selection.binding_sids.insert(sid.prefix);
+            self.availability_changed(sid.prefix);
+        }
+    }
+
+    fn edit(&mut self, key: PolicyKey, change: impl FnOnce(&mut Policy)) {
+        let policy = self.policies.entry(key).or_default();
+        let mut index = |policy: &Policy, present: bool| {
+            for path in policy.paths.iter().map(|judged| &judged.path) {
+                for list in &path.lists {
+                    self.by_first_sid
+                        .set(list.sids().first().copied(), key, present);
+                    self.by_list_name.set(list.name.clone(), key, present);
+                }
+                self.by_binding_sid.set(
+                    path.binding_sids().iter().map(|sid| sid.prefix),
+                    key,
+                    present,
+                );
+            }
+        };
+        index(policy, false);
+        change(policy);
+        index(policy, true);
+        self.touched.insert(key, true);
+    }
+}
+
+const FIRST_KEY: PolicyKey = PolicyKey {
+    color: 0,
+    endpoint: IpAddr::V4(Ipv4Addr::UNSPECIFIED),
+};
+const LAST_KEY: PolicyKey = PolicyKey {
+    color: u32::MAX,
+    endpoint: IpAddr::V6(Ipv6Addr::from_bits(u128::MAX)),
+};
+
+/// The policies that use each `T`.
+struct Index<T>(BTreeSet<(T, PolicyKey)>);
+
+impl<T> Default for Index<T> {
+    fn default() -> Self {
+        Self(BTreeSet::new())
+    }
+}
+
+impl<T: Ord> Index<T> {
+    fn set(&mut self, used: impl IntoIterator<Item = T>, key: PolicyKey, present: bool) {
+        for item in used {
+            if present {
+                self.0.insert((item, key));
+            } else {
+                self.0.remove(&(item, key));
+            }
+        }
+    }
+
+    fn users(&self, range: RangeInclusive<T>) -> impl Iterator<Item = PolicyKey> {
+        let (first, last) = range.into_inner();
+        self.0
+            .range((first, FIRST_KEY)..=(last, LAST_KEY))
+            .map(|(_, key)| *key)
+    }
+}

@@ -1,0 +1,150 @@
+//! Whether a candidate path and its lists can be used (RFC 9256 5.1).
+
+use std::fmt;
+use std::net::Ipv6Addr;
+use std::sync::Arc;
+
+use ipnet::Ipv6Net;
+
+use crate::{BindingSid, CandidatePath, Clash, MAX_SEGMENTS, SegmentList, Segments};
+
+/// What selection needs to know of the node.
+pub trait Environment {
+    /// Whether a packet to `sid` has somewhere to go.
+    fn resolves(&self, sid: Ipv6Addr) -> bool;
+    /// Whether tunnels have a source address.
+    fn can_encapsulate(&self) -> bool;
+    /// What, other than a learned Binding SID, stands in the way of one at `prefix`.
+    fn clash(&self, prefix: Ipv6Net) -> Option<Clash>;
+}
+
+/// Why a segment list is invalid.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum ListFault {
+    Unsupported(Arc<str>),
+    Empty,
+    TooLong(usize),
+    ZeroWeight,
+    Unresolved(Ipv6Addr),
+    /// Only [`Policy::standings`](crate::Policy::standings) gives this: liveness is the worker's.
+    SessionNotUp,
+}
+
+impl fmt::Display for ListFault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Unsupported(why) => f.write_str(why),
+            Self::Empty => write!(f, "the segment list is empty"),
+            Self::TooLong(count) => write!(f, "{count} segments are more than {MAX_SEGMENTS}"),
+            Self::ZeroWeight => write!(f, "the weight is 0"),
+            Self::Unresolved(sid) => write!(f, "no route to the first SID, {sid}"),
+            Self::SessionNotUp => write!(f, "the BFD session is not up"),
+        }
+    }
+}
+
+/// Why a candidate path is invalid.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum PathFault {
+    PolicyDisabled,
+    NoSourceAddress,
+    NoList,
+    /// Every list is invalid; this is why the first one is.
+    NoValidList(ListFault),
+    NoBindingSid,
+}
+
+impl fmt::Display for PathFault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::PolicyDisabled => write!(f, "the policy is disabled"),
+            Self::NoSourceAddress => write!(f, "/srv6/source-address is not set"),
+            Self::NoList => write!(f, "the path has no segment list"),
+            Self::NoValidList(fault) => write!(f, "no segment list is valid: {fault}"),
+            Self::NoBindingSid => {
+                write!(f, "the path demands a Binding SID, and none is available")
+            }
+        }
+    }
+}
+
+/// A candidate path with what selection last found.
+#[derive(Clone, Debug)]
+pub struct JudgedPath {
+    pub path: CandidatePath,
+    /// `None` for a path with nothing wrong, which most are.
+    pub(crate) findings: Option<Box<Findings>>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Findings {
+    pub fault: Option<PathFault>,
+    pub list_faults: Vec<(usize, ListFault)>,
+    pub clashes: Vec<(BindingSid, Clash)>,
+}
+
+impl Findings {
+    /// Judges all but the Binding SIDs.
+    pub fn of(path: &CandidatePath, enabled: bool, environment: &impl Environment) -> Self {
+        let list_faults: Vec<_> = (path.lists.iter().enumerate())
+            .filter_map(|(index, list)| Some((index, list_fault(list, environment)?)))
+            .collect();
+        let fault = if !enabled {
+            Some(PathFault::PolicyDisabled)
+        } else if list_faults.len() == path.lists.len() {
+            Some(match list_faults.first() {
+                Some((_, fault)) => PathFault::NoValidList(fault.clone()),
+                None => PathFault::NoList,
+            })
+        } else {
+            (!environment.can_encapsulate()).then_some(PathFault::NoSourceAddress)
+        };
+        Self {
+            fault,
+            list_faults,
+            clashes: Vec::new(),
+        }
+    }
+}
+
+fn list_fault(list: &SegmentList, environment: &impl Environment) -> Option<ListFault> {
+    let sids = match &list.segments {
+        Segments::Srv6(sids) => sids,
+        Segments::Unsupported(why) => return Some(ListFault::Unsupported(why.clone())),
+    };
+    match sids.first() {
+        None => Some(ListFault::Empty),
+        Some(_) if sids.len() > MAX_SEGMENTS => Some(ListFault::TooLong(sids.len())),
+        Some(_) if list.weight == 0 => Some(ListFault::ZeroWeight),
+        Some(&first) => (!environment.resolves(first)).then_some(ListFault::Unresolved(first)),
+    }
+}
+
+impl JudgedPath {
+    /// Why the path is invalid, liveness aside.
+    pub fn fault(&self) -> Option<&PathFault> {
+        self.findings.as_ref()?.fault.as_ref()
+    }
+
+    /// Why the list at `index` is invalid, liveness aside.
+    pub fn list_fault(&self, index: usize) -> Option<&ListFault> {
+        let faults = &self.findings.as_ref()?.list_faults;
+        faults
+            .iter()
+            .find(|(at, _)| *at == index)
+            .map(|(_, fault)| fault)
+    }
+
+    /// The lists that can be forwarded on, each with its index in the path.
+    pub fn valid_lists(&self) -> impl Iterator<Item = (usize, &SegmentList)> {
+        let lists = self.path.lists.iter().enumerate();
+        lists.filter(|(index, _)| self.list_fault(*index).is_none())
+    }
+
+    /// The path's Binding SIDs that are not available.
+    pub fn clashes(&self) -> &[(BindingSid, Clash)] {
+        self.findings
+            .as_ref()
+            .map_or(&[], |findings| &findings.clashes)
+    }
+}
