@@ -1,0 +1,45 @@
+//! The log of the long-running commands, on standard error.
+
+use std::io::{IsTerminal, stderr};
+
+use anyhow::Context;
+use tracing_subscriber::EnvFilter;
+
+/// How log lines are written.
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    Text,
+    Json,
+}
+
+/// The logging options. The worker inherits them from the agent.
+#[derive(clap::Args)]
+pub struct LogArgs {
+    /// Write the log as text, or as one JSON object a line
+    #[arg(
+        long,
+        env = "SEGUE_LOG_FORMAT",
+        default_value = "text",
+        value_name = "FORMAT"
+    )]
+    pub log_format: Format,
+    /// What to log: a level, or targets with levels, as in "info,segue_bgp=debug"
+    #[arg(long, env = "SEGUE_LOG", default_value = "info", value_name = "FILTER")]
+    pub log: String,
+}
+
+impl LogArgs {
+    /// Starts the process's log.
+    pub fn init(&self) -> anyhow::Result<()> {
+        let filter =
+            EnvFilter::try_new(&self.log).with_context(|| format!("--log {:?}", self.log))?;
+        let log = tracing_subscriber::fmt()
+            .with_env_filter(filter)
+            .with_writer(stderr);
+        match self.log_format {
+            Format::Text => log.with_ansi(stderr().is_terminal()).init(),
+            Format::Json => log.json().flatten_event(true).init(),
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,5 @@
+//! The `segue` command.
+
+fn main() -> std::process::ExitCode {
+    segue::cli::main()
+}
