@@ -1,0 +1,41 @@
+# Every target installs what it lacks, and says so first.
+
+VENV ?= .venv
+TOOLS := $(VENV)/bin
+# The black-box tests make namespaces and load XDP programs, which takes root.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=PATH,SEGUE)
+PYTEST := $(AS_ROOT) $(TOOLS)/pytest netconf-tests
+
+.PHONY: run release test soak lint build-packages test-packages
+
+run: build-packages
+	cargo run --locked --package segue -- demo
+
+release: build-packages
+	cargo build --locked --release --package segue
+
+test: test-packages $(VENV)/installed
+	cargo test --locked --workspace
+	$(PYTEST) -n 2 -m "not soak"
+
+soak: release test-packages $(VENV)/installed
+	SEGUE=$(CURDIR)/target/release/segue $(PYTEST) -m soak
+
+lint: build-packages $(VENV)/installed
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	$(TOOLS)/ruff check
+	$(TOOLS)/ruff format --check
+	$(TOOLS)/mypy
+
+build-packages:
+	@packaging/install-packages packaging/build-packages.txt
+
+test-packages: build-packages
+	@packaging/install-packages packaging/test-packages.txt
+
+$(VENV)/installed: netconf-tests/requirements.txt | test-packages
+	@echo "Installing the Python packages of $< into $(VENV)"
+	python3 -m venv $(VENV)
+	$(TOOLS)/pip install --quiet --no-compile --requirement $<
+	@touch $@
