@@ -1,1 +1,3 @@
 //! Everything that touches a packet: wire formats, behaviours, BFD, shared tables and the worker.
+
+pub mod spec;
