@@ -1,0 +1,196 @@
+//! Brings links, addresses, neighbours and rules into line with the intent.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
+
+use rustix::io::Errno;
+
+use super::{Host, Interface, Subject};
+use crate::kernel::rule::{self, Rule};
+use crate::kernel::{address, link, neighbour};
+use crate::netlink::{Failure, Request};
+use crate::{Event, Link};
+
+/// A request, with the interface it serves and what to call it if it fails.
+struct Step {
+    interface: String,
+    action: String,
+    request: Request,
+}
+
+impl Step {
+    fn new(interface: &str, action: String, request: Request) -> Self {
+        Self {
+            interface: interface.to_owned(),
+            action,
+            request,
+        }
+    }
+}
+
+impl Host {
+    /// Whether an event tells of something that we have not seen and may have to repair.
+    pub(super) fn upsets_interfaces(&self, event: &Event) -> bool {
+        match event {
+            Event::Link { link: None, .. } => true,
+            Event::Link {
+                link: Some(link), ..
+            } => self.links.get(&link.name) != Some(link),
+            Event::Address { address, present } => self.addresses.contains(address) != *present,
+            Event::Neighbour {
+                address, neighbour, ..
+            } => {
+                !neighbour.is_some_and(|neighbour| neighbour.permanent)
+                    && (self.interfaces.values()).any(|it| it.neighbours.contains_key(address))
+            }
+            Event::Route { .. } => false,
+        }
+    }
+
+    /// Settings are applied only to the `changed` interfaces and to links that are new to us.
+    /// Returns the links that it brought up.
+    pub(super) fn sync_interfaces(&mut self, changed: &BTreeSet<String>) -> Vec<u32> {
+        let mut raised = Vec::new();
+        if let Err(failure) = self.try_sync_interfaces(changed, &mut raised) {
+            for name in changed {
+                let subject = Subject::Interface(name.clone());
+                self.faults.fail(subject, "read Linux's state", &failure);
+            }
+        }
+        raised
+    }
+
+    fn try_sync_interfaces(
+        &mut self,
+        changed: &BTreeSet<String>,
+        raised: &mut Vec<u32>,
+    ) -> Result<(), Failure> {
+        let known = self.links.clone();
+        self.look()?;
+        let is_new =
+            |link: &Link| known.get(&link.name).map(|old| old.ifindex) != Some(link.ifindex);
+        let fresh: Vec<Link> = (self.links.values())
+            .filter(|link| changed.contains(&link.name) || is_new(link))
+            .cloned()
+            .collect();
+        for name in changed.iter().chain(fresh.iter().map(|link| &link.name)) {
+            self.faults.clear(&Subject::Interface(name.clone()));
+        }
+        self.run(self.address_removals());
+        for link in &fresh {
+            raised.extend(self.sync_settings(link).then_some(link.ifindex));
+        }
+        // Both steps so far can take other addresses with them.
+        self.look()?;
+        let mut steps = self.address_additions();
+        steps.extend(self.neighbour_steps()?);
+        steps.extend(self.rule_steps()?);
+        self.run(steps);
+        self.addresses = address::dump(&mut self.netlink)?;
+        Ok(())
+    }
+
+    pub(super) fn look(&mut self) -> Result<(), Failure> {
+        let links = link::dump(&mut self.netlink)?.into_iter();
+        self.links = links.map(|link| (link.name.clone(), link)).collect();
+        self.addresses = address::dump(&mut self.netlink)?;
+        Ok(())
+    }
+
+    fn run(&mut self, steps: Vec<Step>) {
+        for step in steps {
+            match self.netlink.request(step.request) {
+                // Somebody was quicker, or the link has gone and an event will say so.
+                Err(failure) if matches!(failure.errno, Errno::EXIST | Errno::NODEV) => {}
+                Err(failure) => {
+                    let subject = Subject::Interface(step.interface);
+                    self.faults.fail(subject, step.action, &failure);
+                }
+                Ok(()) => {}
+            }
+        }
+    }
+
+    /// The configured interfaces that exist.
+    fn present(&self) -> impl Iterator<Item = (&Link, &Interface)> {
+        (self.interfaces.iter()).filter_map(|(name, config)| Some((self.links.get(name)?, config)))
+    }
+
+    fn names(&self) -> HashMap<u32, &str> {
+        (self.links.values().map(|link| (link.ifindex, &*link.name))).collect()
+    }
+
+    fn address_removals(&self) -> Vec<Step> {
+        let names = self.names();
+        let ours = self.addresses.iter().filter(|address| address.ours);
+        ours.filter_map(|old| {
+            let name = *names.get(&old.ifindex)?;
+            let config = self.interfaces.get(name);
+            let wanted = config.is_some_and(|config| config.addresses.contains(&old.address));
+            let request = address::remove(old.ifindex, old.address);
+            (!wanted).then(|| Step::new(name, format!("remove {}", old.address), request))
+        })
+        .collect()
+    }
+
+    fn address_additions(&self) -> Vec<Step> {
+        let existing = self.addresses.iter().map(|old| (old.ifindex, old.address));
+        let existing: HashSet<_> = existing.collect();
+        let mut steps = Vec::new();
+        for (link, config) in self.present() {
+            for &new in &config.addresses {
+                let disabled = new.addr().is_ipv6() && config.ipv6_enabled == Some(false);
+                if !disabled && !existing.contains(&(link.ifindex, new)) {
+                    let request = address::add(link.ifindex, new);
+                    steps.push(Step::new(&link.name, format!("add {new}"), request));
+                }
+            }
+        }
+        steps
+    }
+
+    fn neighbour_steps(&mut self) -> Result<Vec<Step>, Failure> {
+        let existing = neighbour::dump(&mut self.netlink)?;
+        let mut missing = BTreeMap::new();
+        for (link, config) in self.present() {
+            let entries = config.neighbours.iter();
+            missing.extend(entries.map(|(address, mac)| ((link.ifindex, *address), *mac)));
+        }
+        let names = self.names();
+        let step = |(ifindex, address): neighbour::Key, verb, request| {
+            let name = names.get(&ifindex)?;
+            Some(Step::new(
+                name,
+                format!("{verb} neighbour {address}"),
+                request,
+            ))
+        };
+        let mut steps = Vec::new();
+        for (key, old) in existing.into_iter().filter(|(_, old)| old.permanent) {
+            match missing.get(&key) {
+                Some(mac) if *mac == old.mac => drop(missing.remove(&key)),
+                None if old.ours => steps.extend(step(key, "remove", neighbour::remove(key))),
+                _ => {}
+            }
+        }
+        for (key, mac) in missing {
+            steps.extend(step(key, "add", neighbour::add(key, mac)));
+        }
+        Ok(steps)
+    }
+
+    fn rule_steps(&mut self) -> Result<Vec<Step>, Failure> {
+        let existing = BTreeSet::from_iter(rule::dump(&mut self.netlink)?);
+        let mut wanted = BTreeSet::new();
+        for (link, _) in self.present().filter(|(_, config)| config.attached) {
+            wanted.extend([false, true].map(|ipv6| Rule {
+                port: link.name.clone(),
+                ipv6,
+            }));
+        }
+        let removals = (existing.difference(&wanted))
+            .map(|old| Step::new(&old.port, "remove the packet hook".into(), old.remove()));
+        let additions = (wanted.difference(&existing))
+            .map(|new| Step::new(&new.port, "add the packet hook".into(), new.add()));
+        Ok(removals.chain(additions).collect())
+    }
+}

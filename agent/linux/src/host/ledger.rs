@@ -1,0 +1,75 @@
+//! The values that settings had before we changed them: a line `interface setting value` for each.
+//!
+//! The file also marks an agent that has configured Linux. One without it removes nothing, so a
+//! second agent, started on the same host for a look, cannot take the first one's routes away.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+pub struct Ledger {
+    path: PathBuf,
+    claimed: bool,
+    originals: BTreeMap<(String, String), u32>,
+}
+
+impl Ledger {
+    pub fn open(state_dir: &Path) -> io::Result<Self> {
+        let path = state_dir.join("linux-settings");
+        let bytes = match fs::read(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => None,
+            read => Some(read?),
+        };
+        let text = String::from_utf8_lossy(bytes.as_deref().unwrap_or_default());
+        Ok(Self {
+            path,
+            claimed: bytes.is_some(),
+            originals: text.lines().filter_map(parse).collect(),
+        })
+    }
+
+    pub fn is_claimed(&self) -> bool {
+        self.claimed
+    }
+
+    pub fn claim(&mut self) {
+        if !std::mem::replace(&mut self.claimed, true) {
+            self.save();
+        }
+    }
+
+    pub fn interfaces(&self) -> impl Iterator<Item = &str> {
+        self.originals.keys().map(|(interface, _)| &**interface)
+    }
+
+    /// Keeps the first value that it is told.
+    pub fn remember(&mut self, interface: &str, setting: &str, value: u32) {
+        let key = (interface.to_owned(), setting.to_owned());
+        if *self.originals.entry(key).or_insert(value) == value {
+            self.save();
+        }
+    }
+
+    pub fn forget(&mut self, interface: &str, setting: &str) -> Option<u32> {
+        let value = self.originals.remove(&(interface.into(), setting.into()))?;
+        self.save();
+        Some(value)
+    }
+
+    /// Not synced: a power cut resets the kernel's settings too.
+    fn save(&self) {
+        let lines = (self.originals.iter())
+            .map(|((interface, setting), value)| format!("{interface} {setting} {value}\n"));
+        let draft = self.path.with_extension("new");
+        let saved = fs::write(&draft, String::from_iter(lines));
+        if let Err(error) = saved.and_then(|()| fs::rename(&draft, &self.path)) {
+            tracing::warn!(path = ?self.path, %error, "cannot record Linux's earlier settings");
+        }
+    }
+}
+
+fn parse(line: &str) -> Option<((String, String), u32)> {
+    let mut words = line.split(' ');
+    let key = (words.next()?.to_owned(), words.next()?.to_owned());
+    Some((key, words.next()?.parse().ok()?))
+}

@@ -1,0 +1,247 @@
+//! A blocking rtnetlink socket: batched requests, dumps and notifications.
+
+use std::os::fd::{AsFd, BorrowedFd};
+use std::{fmt, io};
+
+use netlink_packet_core::{
+    NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkBuffer, NetlinkMessage, NlasIterator,
+};
+use netlink_packet_route::RouteNetlinkMessage;
+use netlink_sys::protocols::NETLINK_ROUTE;
+use rustix::io::{Errno, retry_on_intr};
+use rustix::net::{RecvFlags, SendFlags, sockopt};
+
+const NLMSG_ERROR: u16 = 2;
+const NLMSG_DONE: u16 = 3;
+const NLMSGERR_ATTR_MSG: u16 = 1;
+/// An error code and the header of the request that it answers.
+const ACK_LEN: usize = 20;
+/// Few enough that a refusal of every one fits in the default receive buffer.
+const BATCH: usize = 128;
+const DATAGRAM: usize = 64 << 10;
+const NOTIFICATION_BUFFER: usize = 8 << 20;
+
+/// A message for the kernel, with its `NLM_F_*` flags.
+pub struct Request(pub RouteNetlinkMessage, pub u16);
+
+/// A message from the kernel.
+#[derive(Clone, Copy)]
+pub struct Message<'a> {
+    pub kind: u16,
+    pub flags: u16,
+    pub sequence: u32,
+    pub payload: &'a [u8],
+}
+
+/// Why the kernel refused a request.
+#[derive(Clone, Debug)]
+pub struct Failure {
+    pub errno: Errno,
+    explanation: Option<String>,
+}
+
+impl Failure {
+    /// Whether privileges were lacking, as opposed to the request being wrong.
+    pub fn is_denied(&self) -> bool {
+        matches!(self.errno, Errno::PERM | Errno::ACCESS | Errno::ROFS)
+            && self.explanation.is_none()
+    }
+
+    /// Reads an acknowledgement; `None` is success.
+    fn parse(payload: &[u8]) -> Option<Self> {
+        let code = i32::from_ne_bytes(*payload.first_chunk()?);
+        let explanation = NlasIterator::new(payload.get(ACK_LEN..).unwrap_or_default())
+            .map_while(Result::ok)
+            .find(|attribute| attribute.kind() == NLMSGERR_ATTR_MSG)
+            .map(|attribute| text(attribute.value()));
+        (code < 0).then(|| Self {
+            errno: Errno::from_raw_os_error(-code),
+            explanation,
+        })
+    }
+}
+
+impl From<Errno> for Failure {
+    fn from(errno: Errno) -> Self {
+        Self {
+            errno,
+            explanation: None,
+        }
+    }
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        Errno::from_io_error(&error).unwrap_or(Errno::IO).into()
+    }
+}
+
+impl From<Failure> for io::Error {
+    fn from(failure: Failure) -> Self {
+        Self::new(failure.errno.kind(), failure.to_string())
+    }
+}
+
+impl fmt::Display for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.explanation {
+            Some(explanation) => f.write_str(explanation),
+            None if self.is_denied() => {
+                f.write_str("not permitted: run as root, or with CAP_NET_ADMIN and CAP_NET_RAW")
+            }
+            None => self.errno.fmt(f),
+        }
+    }
+}
+
+/// A connection to the kernel's routing subsystem.
+pub struct Netlink {
+    socket: netlink_sys::Socket,
+    sequence: u32,
+    buffer: Vec<u8>,
+}
+
+impl Netlink {
+    /// Opens a socket for requests.
+    pub fn open() -> io::Result<Self> {
+        let mut socket = netlink_sys::Socket::new(NETLINK_ROUTE)?;
+        socket.bind_auto()?;
+        socket.set_cap_ack(true)?;
+        socket.set_ext_ack(true)?;
+        Ok(Self {
+            socket,
+            sequence: 0,
+            buffer: vec![0; DATAGRAM],
+        })
+    }
+
+    /// Opens a socket that receives the notifications of the `RTNLGRP_*` groups.
+    pub fn subscribe(groups: &[u32]) -> io::Result<Self> {
+        let netlink = Self::open()?;
+        sockopt::set_socket_recv_buffer_size_force(&netlink, NOTIFICATION_BUFFER)
+            .or_else(|_| sockopt::set_socket_recv_buffer_size(&netlink, NOTIFICATION_BUFFER))?;
+        for &group in groups {
+            netlink.socket.add_membership(group)?;
+        }
+        Ok(netlink)
+    }
+
+    /// Makes one request.
+    pub fn request(&mut self, request: Request) -> Result<(), Failure> {
+        self.query(request, |_| {})
+    }
+
+    /// Makes one request and visits the messages that answer it.
+    pub fn query(&mut self, request: Request, visit: impl FnMut(Message)) -> Result<(), Failure> {
+        let failure = self.exchange(vec![request], visit)?.pop();
+        failure.map_or(Ok(()), |(_, failure)| Err(failure))
+    }
+
+    /// Lists the objects of one kind that `parse` accepts.
+    pub fn dump<T>(
+        &mut self,
+        get: RouteNetlinkMessage,
+        parse: impl Fn(&[u8]) -> Option<T>,
+    ) -> Result<Vec<T>, Failure> {
+        let mut objects = Vec::new();
+        self.query(Request(get, NLM_F_DUMP), |message| {
+            objects.extend(parse(message.payload));
+        })?;
+        Ok(objects)
+    }
+
+    /// Makes many requests in few system calls, and returns the tags of those that failed.
+    pub fn batch<T: Copy>(
+        &mut self,
+        requests: impl IntoIterator<Item = (T, Request)>,
+    ) -> Vec<(T, Failure)> {
+        let mut requests = requests.into_iter().peekable();
+        let mut failures = Vec::new();
+        while requests.peek().is_some() {
+            let (tags, batch): (Vec<T>, Vec<Request>) = requests.by_ref().take(BATCH).unzip();
+            match self.exchange(batch, |_| {}) {
+                Ok(failed) => failures.extend(failed.into_iter().map(|(i, why)| (tags[i], why))),
+                Err(errno) => failures.extend(tags.into_iter().map(|tag| (tag, errno.into()))),
+            }
+        }
+        failures
+    }
+
+    /// Visits the messages of one waiting datagram. `AGAIN` means that there is none, and
+    /// `NOBUFS` that some were lost.
+    pub fn poll(&mut self, visit: impl FnMut(Message)) -> Result<(), Errno> {
+        self.receive(RecvFlags::DONTWAIT)?.for_each(visit);
+        Ok(())
+    }
+
+    /// Only the last request asks for an acknowledgement; the others are answered if they fail.
+    fn exchange(
+        &mut self,
+        requests: Vec<Request>,
+        mut visit: impl FnMut(Message),
+    ) -> Result<Vec<(usize, Failure)>, Errno> {
+        let (first, count) = (self.sequence, requests.len());
+        self.send(requests)?;
+        let mut failures = Vec::new();
+        loop {
+            for message in self.receive(RecvFlags::empty())? {
+                let index = message.sequence.wrapping_sub(first) as usize;
+                match message.kind {
+                    _ if index >= count => {}
+                    NLMSG_ERROR | NLMSG_DONE => {
+                        failures.extend(Failure::parse(message.payload).map(|why| (index, why)));
+                        if index + 1 == count {
+                            return Ok(failures);
+                        }
+                    }
+                    _ => visit(message),
+                }
+            }
+        }
+    }
+
+    fn send(&mut self, requests: Vec<Request>) -> Result<(), Errno> {
+        let count = requests.len();
+        let mut datagram = Vec::new();
+        for (index, Request(payload, flags)) in requests.into_iter().enumerate() {
+            let ack = if index + 1 == count { NLM_F_ACK } else { 0 };
+            let mut message = NetlinkMessage::from(payload);
+            message.header.flags = NLM_F_REQUEST | flags | ack;
+            message.header.sequence_number = self.sequence;
+            message.finalize();
+            self.sequence = self.sequence.wrapping_add(1);
+            let start = datagram.len();
+            datagram.resize(start + message.header.length as usize, 0);
+            message.serialize(&mut datagram[start..]);
+        }
+        retry_on_intr(|| rustix::net::send(&self.socket, &datagram, SendFlags::empty())).map(drop)
+    }
+
+    fn receive(&mut self, flags: RecvFlags) -> Result<impl Iterator<Item = Message<'_>>, Errno> {
+        let (length, _) =
+            retry_on_intr(|| rustix::net::recv(&self.socket, &mut self.buffer[..], flags))?;
+        let mut rest = &self.buffer[..length];
+        Ok(std::iter::from_fn(move || {
+            let header = NetlinkBuffer::new_checked(rest).ok()?;
+            let aligned = (header.length() as usize).next_multiple_of(4);
+            rest = rest.get(aligned..).unwrap_or_default();
+            Some(Message {
+                kind: header.message_type(),
+                flags: header.flags(),
+                sequence: header.sequence_number(),
+                payload: header.payload(),
+            })
+        }))
+    }
+}
+
+impl AsFd for Netlink {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+/// Reads a NUL-terminated attribute. Linux does not promise UTF-8.
+pub fn text(value: &[u8]) -> String {
+    String::from_utf8_lossy(value.strip_suffix(&[0]).unwrap_or(value)).into_owned()
+}

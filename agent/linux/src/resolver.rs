@@ -1,0 +1,32 @@
+//! Neighbour discovery on the worker's behalf.
+
+use std::io;
+use std::net::IpAddr;
+
+use crate::kernel::neighbour;
+use crate::netlink::Netlink;
+
+/// Asks Linux to find neighbours. Its answers arrive through the [`Monitor`](crate::Monitor).
+pub struct Resolver(Netlink);
+
+impl Resolver {
+    /// Connects to the kernel.
+    pub fn open() -> io::Result<Self> {
+        Netlink::open().map(Self)
+    }
+
+    /// Starts resolving an unknown neighbour, or confirming a stale one. It does not wait.
+    pub fn resolve(&mut self, ifindex: u32, address: IpAddr) -> io::Result<()> {
+        let key = (ifindex, address);
+        let mut known = None;
+        // An entry that does not exist is an error here, and the usual case.
+        let _ = self.0.query(neighbour::get(key), |reply| {
+            known = neighbour::parse(reply.payload).and_then(|(_, neighbour)| neighbour);
+        });
+        // Marking a permanent entry as used would make it an ordinary one.
+        if known.is_some_and(|neighbour| neighbour.permanent) {
+            return Ok(());
+        }
+        Ok(self.0.request(neighbour::mark_used(key))?)
+    }
+}
