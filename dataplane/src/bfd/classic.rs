@@ -1,0 +1,149 @@
+//! The state machine and timer negotiation of asynchronous BFD (RFC 5880 6.8).
+
+use super::packet::{Control, DEMAND, FINAL, POLL};
+use super::session::Protocol;
+use super::{
+    Diagnostic, Discard, Micros, SLOW_INTERVAL, SessionConfig, SessionStatus, State, Timers,
+};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum PollSequence {
+    Idle,
+    Running,
+    /// A Final came. Until a packet without one follows, another Poll would be ambiguous (6.8.3).
+    Ending,
+}
+
+#[derive(Debug)]
+pub struct Classic {
+    /// The intervals in our packets.
+    advertised: Timers,
+    /// The intervals that the peer is known to have seen.
+    acknowledged: Timers,
+    poll: PollSequence,
+    remote_min_rx: u32,
+    remote_demand: bool,
+    detection_time: Micros,
+    /// The last sequence number accepted, and when it is forgotten.
+    remote_sequence: Option<(u32, Micros)>,
+}
+
+impl Classic {
+    /// Starts from `status`, which is an earlier worker's if the session is not new.
+    pub fn new(config: &SessionConfig, status: &SessionStatus) -> Self {
+        let timers = wanted(config, status.state);
+        let up = status.state == State::Up;
+        Self {
+            advertised: timers,
+            acknowledged: timers,
+            // The earlier worker may have died with a change of timers unacknowledged.
+            poll: if up {
+                PollSequence::Running
+            } else {
+                PollSequence::Idle
+            },
+            remote_min_rx: if up { status.tx_interval } else { 1 },
+            remote_demand: false,
+            detection_time: status.detection_time,
+            remote_sequence: None,
+        }
+    }
+
+    fn is_fresh(&self, sequence: u32, multiplier: u8, now: Micros) -> bool {
+        let window = 1..=3 * u32::from(multiplier);
+        self.remote_sequence.is_none_or(|(last, until)| {
+            now >= until || window.contains(&sequence.wrapping_sub(last))
+        })
+    }
+}
+
+fn wanted(config: &SessionConfig, state: State) -> Timers {
+    let floor = if state == State::Up { 0 } else { SLOW_INTERVAL };
+    Timers {
+        desired_min_tx: config.timers.desired_min_tx.max(floor),
+        ..config.timers
+    }
+}
+
+impl Protocol for Classic {
+    fn receive(
+        &mut self,
+        status: &mut SessionStatus,
+        packet: &Control,
+        sequence: Option<u32>,
+        now: Micros,
+    ) -> Result<(), Discard> {
+        if sequence.is_some_and(|number| !self.is_fresh(number, packet.detect_multiplier, now)) {
+            return Err(Discard::Authentication);
+        }
+        status.your_discriminator = packet.my_discriminator;
+        self.remote_demand = packet.has(DEMAND) && packet.state == State::Up;
+        self.remote_min_rx = packet.timers.required_min_rx;
+
+        match (self.poll, packet.has(FINAL)) {
+            (PollSequence::Running, true) => {
+                self.acknowledged = self.advertised;
+                self.poll = PollSequence::Ending;
+            }
+            (PollSequence::Ending, false) => self.poll = PollSequence::Idle,
+            _ => {}
+        }
+
+        // A faster receive rate counts only once the peer has seen it.
+        let min_rx = self
+            .advertised
+            .required_min_rx
+            .max(self.acknowledged.required_min_rx);
+        let remote_interval = Micros::from(min_rx.max(packet.timers.desired_min_tx));
+        self.detection_time = Micros::from(packet.detect_multiplier) * remote_interval;
+        self.remote_sequence = sequence.map(|number| (number, now + 2 * self.detection_time));
+
+        (status.state, status.diagnostic) = match (status.state, packet.state) {
+            (State::Init | State::Up, State::AdminDown) | (State::Up, State::Down) => {
+                (State::Down, Diagnostic::NeighborSignaledDown)
+            }
+            (State::Down, State::Down) => (State::Init, status.diagnostic),
+            (State::Down, State::Init) | (State::Init, State::Init | State::Up) => {
+                (State::Up, Diagnostic::None)
+            }
+            _ => (status.state, status.diagnostic),
+        };
+        Ok(())
+    }
+
+    fn negotiate(&mut self, config: &SessionConfig, state: State) -> (Option<u32>, Micros) {
+        let wanted = wanted(config, state);
+        if state != State::Up {
+            (self.advertised, self.acknowledged) = (wanted, wanted);
+            self.poll = PollSequence::Idle;
+        } else if wanted != self.advertised && self.poll == PollSequence::Idle {
+            self.advertised = wanted;
+            self.poll = PollSequence::Running;
+        }
+        // A slower transmit rate starts only once the peer has seen it.
+        let min_tx = self
+            .advertised
+            .desired_min_tx
+            .min(self.acknowledged.desired_min_tx);
+        let on_demand =
+            self.remote_demand && state == State::Up && self.poll != PollSequence::Running;
+        let periodic = self.remote_min_rx != 0 && !on_demand;
+        (
+            periodic.then_some(min_tx.max(self.remote_min_rx)),
+            self.detection_time,
+        )
+    }
+
+    fn complete(&mut self, packet: &mut Control, _sequence: u32) {
+        packet.timers = self.advertised;
+        if self.poll == PollSequence::Running && !packet.has(FINAL) {
+            packet.flags |= POLL;
+        }
+    }
+
+    fn lose_peer(&mut self) {
+        // Otherwise a peer that asked for silence and then restarted would never hear from us.
+        self.remote_min_rx = 1;
+        self.remote_demand = false;
+    }
+}

@@ -1,0 +1,314 @@
+//! All of a node's sessions and reflectors: demultiplexing, and one timer queue.
+
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::net::{Ipv6Addr, SocketAddrV6};
+
+use super::packet::Control;
+use super::reflector::Reflector;
+use super::session::Session;
+use super::{
+    AllowedSource, Discard, Kind, MULTIHOP_PORT, Micros, REFLECTOR_PORT, ReflectorConfig,
+    SessionConfig, SessionStatus, SharedSession,
+};
+
+/// A UDP datagram that reached one of BFD's ports.
+#[derive(Clone, Copy, Debug)]
+pub struct Datagram<'a> {
+    /// Who sent it.
+    pub source: SocketAddrV6,
+    /// Where to. Any port but the two well-known ones is taken to be the initiators'.
+    pub destination: SocketAddrV6,
+    /// What follows the UDP header.
+    pub payload: &'a [u8],
+}
+
+/// How a packet is to travel.
+#[derive(Clone, Copy, Debug)]
+pub enum Route<'a> {
+    /// Along this session's segment list.
+    Along(&'a SessionConfig),
+    /// By plain routing, to a peer's multihop port.
+    ToPeer {
+        /// The source address, unless Linux is to choose.
+        from: Option<Ipv6Addr>,
+        /// The peer.
+        to: Ipv6Addr,
+    },
+    /// By plain routing, from the reflector's port.
+    Reflected {
+        /// Where the probe was sent.
+        from: Ipv6Addr,
+        /// The initiator.
+        to: SocketAddrV6,
+    },
+}
+
+/// The world outside the engine.
+pub trait Effects {
+    /// Sends a Control packet.
+    fn send(&mut self, route: Route<'_>, packet: &[u8]);
+
+    /// Where the session in this slot of the tables keeps its state.
+    fn shared(&self, slot: u32) -> &SharedSession;
+
+    /// A session's state or liveness is about to change: `shared` still has the old one.
+    fn changing(&mut self, config: &SessionConfig, old: &SessionStatus, new: &SessionStatus);
+}
+
+struct Entry {
+    session: Session,
+    slot: u32,
+    /// The address that the peer sends to, and so expects to hear from.
+    called: Option<Ipv6Addr>,
+    /// The time of this session's live entry in the timer queue; the others are stale.
+    wake: Option<Micros>,
+}
+
+impl Entry {
+    fn send(&self, packet: &[u8], effects: &mut impl Effects) {
+        let config = self.session.config();
+        let route = match config.segments() {
+            [] => Route::ToPeer {
+                from: config.local_address().or(self.called),
+                to: config.peer_address(),
+            },
+            _ => Route::Along(config),
+        };
+        effects.send(route, packet);
+    }
+}
+
+/// A node's BFD.
+pub struct Engine {
+    sessions: HashMap<u32, Entry>,
+    /// The discriminators of the classic sessions with each peer.
+    by_peer: HashMap<Ipv6Addr, Vec<u32>>,
+    reflectors: HashMap<u32, Reflector>,
+    timers: BinaryHeap<Reverse<(Micros, u32)>>,
+    random: fastrand::Rng,
+}
+
+impl Engine {
+    /// An engine with no session. `seed` drives jitter and first sequence numbers.
+    pub fn new(seed: u64) -> Self {
+        Self {
+            sessions: HashMap::new(),
+            by_peer: HashMap::new(),
+            reflectors: HashMap::new(),
+            timers: BinaryHeap::new(),
+            random: fastrand::Rng::with_seed(seed),
+        }
+    }
+
+    /// Makes these, each with its slot, the sessions. Those that have not changed are not touched.
+    pub fn set_sessions<'a>(
+        &mut self,
+        sessions: impl Iterator<Item = (u32, &'a SessionConfig)>,
+        now: Micros,
+        effects: &mut impl Effects,
+    ) {
+        let mut kept = HashSet::with_capacity(self.sessions.len());
+        self.by_peer.clear();
+        for (slot, config) in sessions {
+            kept.insert(config.discriminator);
+            if config.kind() == Kind::Bfd {
+                self.by_peer
+                    .entry(config.peer_address())
+                    .or_default()
+                    .push(config.discriminator);
+            }
+            self.set_session(slot, config, now, effects);
+        }
+        for (_, mut entry) in self.sessions.extract_if(|key, _| !kept.contains(key)) {
+            if let Some(packet) = entry.session.farewell(now) {
+                entry.send(&packet, effects);
+            }
+        }
+    }
+
+    fn set_session(
+        &mut self,
+        slot: u32,
+        config: &SessionConfig,
+        now: Micros,
+        effects: &mut impl Effects,
+    ) {
+        match self.sessions.get_mut(&config.discriminator) {
+            Some(entry) if entry.slot == slot && entry.session.config() == config => return,
+            Some(entry) if entry.session.snapshot().path == config.path_fingerprint() => {
+                entry.slot = slot;
+                entry.session.reconfigure(*config, now);
+            }
+            _ => {
+                let saved = effects.shared(slot).load();
+                let session = Session::new(*config, saved, self.random.fork(), now);
+                let entry = Entry {
+                    session,
+                    slot,
+                    called: None,
+                    wake: None,
+                };
+                self.sessions.insert(config.discriminator, entry);
+            }
+        }
+        self.publish(config.discriminator, now, effects);
+    }
+
+    /// Makes these the reflectors.
+    pub fn set_reflectors(
+        &mut self,
+        reflectors: impl Iterator<Item = ReflectorConfig>,
+        allowed: impl Iterator<Item = AllowedSource>,
+    ) {
+        let entry = |config: ReflectorConfig| {
+            (
+                config.discriminator,
+                Reflector {
+                    config,
+                    allowed: Vec::new(),
+                },
+            )
+        };
+        self.reflectors = reflectors.map(entry).collect();
+        for source in allowed {
+            if let Some(reflector) = self.reflectors.get_mut(&source.reflector) {
+                reflector.allowed.push(source.prefix());
+            }
+        }
+    }
+
+    /// Acts on a datagram, or changes nothing and says why.
+    pub fn receive(
+        &mut self,
+        datagram: Datagram<'_>,
+        now: Micros,
+        effects: &mut impl Effects,
+    ) -> Result<(), Discard> {
+        let (packet, bytes) = Control::parse(datagram.payload)?;
+        let kind = match datagram.destination.port() {
+            REFLECTOR_PORT => return self.reflect(datagram, &packet, bytes, effects),
+            MULTIHOP_PORT => Kind::Bfd,
+            _ => Kind::Sbfd,
+        };
+        let discriminator = match packet.your_discriminator {
+            0 => self.select(datagram, &packet).ok_or(Discard::NoSession)?,
+            known => known,
+        };
+        let entry = (self.sessions.get_mut(&discriminator))
+            .filter(|entry| entry.session.config().kind() == kind)
+            .ok_or(Discard::NoSession)?;
+        let outcome = entry.session.receive(&packet, bytes, now);
+        if outcome.is_ok() {
+            entry.called = Some(*datagram.destination.ip());
+        }
+        self.publish(discriminator, now, effects);
+        outcome
+    }
+
+    fn reflect(
+        &self,
+        datagram: Datagram<'_>,
+        probe: &Control,
+        bytes: &[u8],
+        effects: &mut impl Effects,
+    ) -> Result<(), Discard> {
+        let (from, to) = (*datagram.destination.ip(), datagram.source);
+        if [0, REFLECTOR_PORT].contains(&to.port()) || from.is_multicast() || to.ip().is_multicast()
+        {
+            return Err(Discard::Malformed);
+        }
+        let reflector = self
+            .reflectors
+            .get(&probe.your_discriminator)
+            .ok_or(Discard::NoSession)?;
+        effects.send(
+            Route::Reflected { from, to },
+            &reflector.answer(*to.ip(), probe, bytes)?,
+        );
+        Ok(())
+    }
+
+    /// The session for a packet that does not know our discriminator: the one that knows the
+    /// sender's, or else one that has no peer yet.
+    fn select(&self, datagram: Datagram<'_>, packet: &Control) -> Option<u32> {
+        let keys = self.by_peer.get(datagram.source.ip())?;
+        let sessions = keys
+            .iter()
+            .filter_map(|key| self.sessions.get(key))
+            .map(|entry| &entry.session);
+        let called = *datagram.destination.ip();
+        let paired_with = |remote: u32| {
+            sessions.clone().find(|session| {
+                // Which of a headend's lists a tail session serves is for the tail to choose.
+                let may_pair =
+                    remote != 0 || keys.len() == 1 || session.config().segments().is_empty();
+                may_pair
+                    && session.snapshot().status.your_discriminator == remote
+                    && session
+                        .config()
+                        .local_address()
+                        .is_none_or(|local| local == called)
+            })
+        };
+        let session = paired_with(packet.my_discriminator).or_else(|| paired_with(0))?;
+        Some(session.config().discriminator)
+    }
+
+    /// Runs the timers that are due, of at most `limit` sessions.
+    pub fn poll(&mut self, now: Micros, limit: usize, effects: &mut impl Effects) {
+        for _ in 0..limit {
+            let Some(&Reverse((at, key))) =
+                self.timers.peek().filter(|Reverse((at, _))| *at <= now)
+            else {
+                return;
+            };
+            self.timers.pop();
+            let Some(entry) = self
+                .sessions
+                .get_mut(&key)
+                .filter(|entry| entry.wake == Some(at))
+            else {
+                continue;
+            };
+            entry.wake = None;
+            if let Some(packet) = entry.session.poll(now) {
+                entry.send(&packet, effects);
+            }
+            self.publish(key, now, effects);
+        }
+    }
+
+    /// When [`Self::poll`] may next have something to do.
+    pub fn next_wake(&self) -> Option<Micros> {
+        self.timers.peek().map(|Reverse((at, _))| *at)
+    }
+
+    /// Ends a session's wait-to-restore, because its list is already carrying traffic.
+    pub fn end_waiting(&mut self, discriminator: u32, now: Micros, effects: &mut impl Effects) {
+        if let Some(entry) = self.sessions.get_mut(&discriminator) {
+            entry.session.end_waiting();
+            self.publish(discriminator, now, effects);
+        }
+    }
+
+    /// Shares a session's state, and queues its next timer.
+    fn publish(&mut self, discriminator: u32, now: Micros, effects: &mut impl Effects) {
+        let Some(entry) = self.sessions.get_mut(&discriminator) else {
+            return;
+        };
+        let snapshot = entry.session.snapshot();
+        let (old, new) = (effects.shared(entry.slot).status(), &snapshot.status);
+        if (old.state, old.liveness) != (new.state, new.liveness) {
+            effects.changing(entry.session.config(), &old, new);
+        }
+        effects.shared(entry.slot).store(snapshot);
+
+        if let Some(at) = entry.session.next_wake(now)
+            && entry.wake.is_none_or(|queued| at < queued)
+        {
+            entry.wake = Some(at);
+            self.timers.push(Reverse((at, discriminator)));
+        }
+    }
+}
