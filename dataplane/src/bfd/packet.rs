@@ -2,6 +2,8 @@
 
 use std::ops::Deref;
 
+use serde::{Deserialize, Serialize};
+
 use super::Timers;
 
 const VERSION: u8 = 1;
@@ -17,7 +19,7 @@ pub const DEMAND: u8 = 0x02;
 const MULTIPOINT: u8 = 0x01;
 
 /// A session's state.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum State {
     /// Held down by an operator.
     AdminDown,
@@ -42,7 +44,7 @@ impl State {
 }
 
 /// Why a session last changed state: those of RFC 5880's codes that we send.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Diagnostic {
     /// No reason.
     #[default]

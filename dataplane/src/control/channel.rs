@@ -1,0 +1,121 @@
+//! The control socket, `worker.sock` in the state folder: one JSON message a packet.
+//!
+//! The worker listens, so that it can be found again by an agent that did not start it.
+
+use std::io;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::path::Path;
+
+use rustix::fs::{self, AtFlags, Mode, OFlags};
+use rustix::net::{self, SocketAddrUnix};
+use rustix::process::{Pid, geteuid};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::seqpacket;
+
+const NAME: &str = "worker.sock";
+const MAX_MESSAGE: usize = 64 * 1024;
+
+fn open_folder(path: &Path) -> io::Result<OwnedFd> {
+    Ok(fs::open(
+        path,
+        OFlags::PATH | OFlags::DIRECTORY | OFlags::CLOEXEC,
+        Mode::empty(),
+    )?)
+}
+
+/// A socket's path must fit 108 octets, and the folder's own may not.
+fn address_in(folder: &OwnedFd) -> io::Result<SocketAddrUnix> {
+    Ok(SocketAddrUnix::new(format!(
+        "/proc/self/fd/{}/{NAME}",
+        folder.as_raw_fd()
+    ))?)
+}
+
+/// The worker's listening end.
+pub struct Listener {
+    socket: OwnedFd,
+    folder: OwnedFd,
+    file: OwnedFd,
+}
+
+impl Listener {
+    pub fn bind(state_dir: &Path) -> io::Result<Self> {
+        let folder = open_folder(state_dir)?;
+        let socket = seqpacket::socket()?;
+        _ = fs::unlinkat(&folder, NAME, AtFlags::empty());
+        fs::fchmod(&socket, Mode::RUSR | Mode::WUSR)?;
+        net::bind(&socket, &address_in(&folder)?)?;
+        net::listen(&socket, 4)?;
+        let file = fs::openat(&folder, NAME, OFlags::PATH | OFlags::CLOEXEC, Mode::empty())?;
+        Ok(Self {
+            socket,
+            folder,
+            file,
+        })
+    }
+
+    /// The next connection of the worker's own user.
+    pub fn accept(&self) -> Option<Channel> {
+        let socket = net::accept_with(&self.socket, seqpacket::FLAGS).ok()?;
+        let peer = net::sockopt::socket_peercred(&socket).ok()?;
+        (peer.uid == geteuid()).then_some(Channel(socket))
+    }
+
+    /// Whether an agent could still find the socket.
+    pub fn is_reachable(&self) -> bool {
+        fs::fstat(&self.file).is_ok_and(|stat| stat.st_nlink > 0)
+    }
+}
+
+impl AsFd for Listener {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+}
+
+impl Drop for Listener {
+    fn drop(&mut self) {
+        if self.is_reachable() {
+            _ = fs::unlinkat(&self.folder, NAME, AtFlags::empty());
+        }
+    }
+}
+
+/// One end of a connection. Nothing on it blocks.
+#[derive(Debug)]
+pub struct Channel(OwnedFd);
+
+impl Channel {
+    pub fn connect(state_dir: &Path) -> io::Result<Self> {
+        let folder = open_folder(state_dir)?;
+        let socket = seqpacket::socket()?;
+        net::connect(&socket, &address_in(&folder)?)?;
+        Ok(Self(socket))
+    }
+
+    /// The process at the other end.
+    pub fn peer(&self) -> io::Result<Pid> {
+        Ok(net::sockopt::socket_peercred(&self.0)?.pid)
+    }
+
+    pub fn send(&self, message: &impl Serialize, file: Option<BorrowedFd<'_>>) -> io::Result<()> {
+        seqpacket::send(&self.0, &serde_json::to_vec(message)?, file)
+    }
+
+    /// The next message with the file that it carries, or `None` if there is none yet.
+    pub fn receive<T: DeserializeOwned>(&self) -> io::Result<Option<(T, Option<OwnedFd>)>> {
+        let mut buffer = [0; MAX_MESSAGE];
+        match seqpacket::receive(&self.0, &mut buffer)? {
+            Some((length, file)) => Ok(Some((serde_json::from_slice(&buffer[..length])?, file))),
+            None => Ok(None),
+        }
+    }
+}
+
+impl AsFd for Channel {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.0.as_fd()
+    }
+}
