@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::ops::RangeInclusive;
 use std::sync::Arc;
+use std::time::Instant;
 
 use ipnet::Ipv6Net;
 
@@ -29,6 +30,8 @@ pub struct Policies {
     by_first_sid: Index<Ipv6Addr>,
     by_list_name: Index<Arc<str>>,
     by_binding_sid: Index<Ipv6Net>,
+    /// When a path's wait to restore ends. An entry that is out of date does no harm.
+    restores: BTreeSet<(Instant, PolicyKey)>,
     /// Policies to judge again, each with whether it was itself edited.
     touched: BTreeMap<PolicyKey, bool>,
 }
@@ -134,15 +137,26 @@ impl Policies {
         }
     }
 
+    /// When [`select`](Self::select) is next due though nothing has changed.
+    pub fn deadline(&self) -> Option<Instant> {
+        self.restores.first().map(|(at, _)| *at)
+    }
+
     /// Judges the policies that were touched since the last call.
-    pub fn select(&mut self, environment: &impl Environment) -> Selection {
+    pub fn select(&mut self, environment: &impl Environment, now: Instant) -> Selection {
+        while let Some(&(at, key)) = self.restores.first()
+            && at <= now
+        {
+            self.restores.pop_first();
+            self.touched.entry(key).or_default();
+        }
         let mut selection = Selection::default();
         // A released Binding SID touches the policies that want it, hence the rounds.
         while !self.touched.is_empty() {
             let mut round: Vec<_> = std::mem::take(&mut self.touched).into_iter().collect();
             round.sort_by_cached_key(|(key, _)| self.policies.get(key).map(Policy::priority));
             for (key, edited) in round {
-                self.select_one(key, edited, environment, &mut selection);
+                self.select_one(key, edited, environment, now, &mut selection);
             }
         }
         selection
@@ -153,14 +167,17 @@ impl Policies {
         key: PolicyKey,
         edited: bool,
         environment: &impl Environment,
+        now: Instant,
         selection: &mut Selection,
     ) {
         let Some(policy) = self.policies.get_mut(&key) else {
             return;
         };
         let before = policy.bound.clone();
-        if policy.judge(key, environment, &mut self.bindings) || edited {
+        if policy.judge(key, environment, &mut self.bindings, now) || edited {
             selection.policies.push(key);
+            self.restores
+                .extend(policy.next_restore().map(|at| (at, key)));
         }
         let taken = policy.bound.iter().filter(|sid| !before.contains(sid));
         selection.binding_sids.extend(taken.map(|sid| sid.prefix));

@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use crate::bindings::Bindings;
 use crate::validity::Findings;
@@ -38,7 +39,9 @@ impl Policy {
 
     /// The paths to install, best first. The worker uses the first that is live.
     pub fn valid_paths(&self) -> impl Iterator<Item = &JudgedPath> {
-        self.paths.iter().filter(|path| path.fault().is_none())
+        let valid = self.paths.iter().filter(|path| path.fault().is_none());
+        let settled = valid.clone().filter(|path| path.restores_at.is_none());
+        settled.chain(valid.filter(|path| path.restores_at.is_some()))
     }
 
     /// The configured name, or else the best path's signalled one.
@@ -83,6 +86,10 @@ impl Policy {
             .filter_map(|judged| judged.path.signalled.as_deref())
     }
 
+    pub(crate) fn next_restore(&self) -> Option<Instant> {
+        self.paths.iter().filter_map(|path| path.restores_at).min()
+    }
+
     pub(crate) fn is_vacant(&self) -> bool {
         self.settings.is_none() && self.paths.is_empty()
     }
@@ -104,12 +111,22 @@ impl Policy {
         is_old: impl Fn(&CandidatePath) -> bool,
         new: impl IntoIterator<Item = CandidatePath>,
     ) {
-        self.paths.retain(|judged| !is_old(&judged.path));
+        let old: Vec<_> = self
+            .paths
+            .extract_if(.., |judged| is_old(&judged.path))
+            .collect();
         let new = new.into_iter();
         self.paths.reserve_exact(new.size_hint().0);
-        self.paths.extend(new.map(|path| JudgedPath {
-            path,
-            findings: None,
+        self.paths.extend(new.map(|path| {
+            let mut waiting = old.iter().filter(|old| old.restores_at.is_some());
+            let restores_at = waiting
+                .find(|old| old.path.id() == path.id())
+                .and_then(|old| old.restores_at);
+            JudgedPath {
+                path,
+                findings: None,
+                restores_at,
+            }
         }));
         self.paths.sort_by_key(|judged| Reverse(judged.path.rank()));
     }
@@ -123,6 +140,7 @@ impl Policy {
         key: PolicyKey,
         environment: &impl Environment,
         bindings: &mut Bindings,
+        now: Instant,
     ) -> bool {
         let enabled = self
             .settings
@@ -130,6 +148,7 @@ impl Policy {
             .is_none_or(|settings| settings.enabled);
         let binds_while_invalid = self.drops_upon_invalid();
         self.bound.drain(..).for_each(|sid| bindings.release(sid));
+        let wait = Duration::from_millis(self.wait_to_restore().into());
         let mut changed = false;
         for judged in &mut self.paths {
             let mut findings = Findings::of(&judged.path, enabled, environment);
@@ -152,9 +171,7 @@ impl Policy {
             if demands_sid && findings.clashes.len() == sids.len() {
                 findings.fault.get_or_insert(PathFault::NoBindingSid);
             }
-            let findings = (findings != Findings::default()).then(|| Box::new(findings));
-            changed |= findings != judged.findings;
-            judged.findings = findings;
+            changed |= judged.update(findings, now, wait);
         }
         changed
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::net::Ipv6Addr;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use ipnet::Ipv6Net;
 
@@ -74,6 +75,8 @@ pub struct JudgedPath {
     pub path: CandidatePath,
     /// `None` for a path with nothing wrong, which most are.
     pub(crate) findings: Option<Box<Findings>>,
+    /// Its route is back, but until then it ranks behind the paths that kept theirs.
+    pub(crate) restores_at: Option<Instant>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -91,13 +94,15 @@ impl Findings {
             .collect();
         let fault = if !enabled {
             Some(PathFault::PolicyDisabled)
+        } else if !environment.can_encapsulate() {
+            Some(PathFault::NoSourceAddress)
         } else if list_faults.len() == path.lists.len() {
             Some(match list_faults.first() {
                 Some((_, fault)) => PathFault::NoValidList(fault.clone()),
                 None => PathFault::NoList,
             })
         } else {
-            (!environment.can_encapsulate()).then_some(PathFault::NoSourceAddress)
+            None
         };
         Self {
             fault,
@@ -139,6 +144,44 @@ impl JudgedPath {
     pub fn valid_lists(&self) -> impl Iterator<Item = (usize, &SegmentList)> {
         let lists = self.path.lists.iter().enumerate();
         lists.filter(|(index, _)| self.list_fault(*index).is_none())
+    }
+
+    /// The lists that a monitored path probes. One that lacks a route is among them, so that its
+    /// session reports the failure instead of vanishing.
+    pub fn probed_lists(&self) -> impl Iterator<Item = (usize, &SegmentList)> {
+        let probes = self
+            .fault()
+            .is_none_or(|fault| matches!(fault, PathFault::NoValidList(_)));
+        self.path
+            .lists
+            .iter()
+            .enumerate()
+            .filter(move |(index, _)| {
+                probes
+                    && matches!(
+                        self.list_fault(*index),
+                        None | Some(ListFault::Unresolved(_))
+                    )
+            })
+    }
+
+    /// Records new findings, and starts or ends the wait to restore. Returns whether either changed.
+    pub(crate) fn update(&mut self, findings: Findings, now: Instant, wait: Duration) -> bool {
+        let restores_at = match findings.fault {
+            Some(_) => None,
+            None if self.lacks_route() => Some(now + wait),
+            None => self.restores_at.map(|at| at.min(now + wait)),
+        };
+        let restores_at = restores_at.filter(|&at| at > now);
+        let findings = (findings != Findings::default()).then(|| Box::new(findings));
+        let changed = findings != self.findings || restores_at != self.restores_at;
+        (self.findings, self.restores_at) = (findings, restores_at);
+        changed
+    }
+
+    fn lacks_route(&self) -> bool {
+        matches!(self.fault(), Some(PathFault::NoValidList(_)))
+            && self.probed_lists().next().is_some()
     }
 
     /// The path's Binding SIDs that are not available.

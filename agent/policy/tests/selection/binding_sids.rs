@@ -29,9 +29,9 @@ fn an_overlapping_sid_passes_to_the_next_policy_when_released() {
     ] {
         let mut policies = Policies::default();
         policies.learn(Learned::Path(key(2), bound(1, first, true)));
-        policies.select(&World::default());
+        policies.select(&World::default(), Instant::now());
         policies.learn(Learned::Path(key(1), bound(1, second, true)));
-        policies.select(&World::default());
+        policies.select(&World::default(), Instant::now());
         assert_eq!(holders(&policies), [2]);
         assert_eq!(
             reasons(&policies, 1),
@@ -40,7 +40,9 @@ fn an_overlapping_sid_passes_to_the_next_policy_when_released() {
 
         policies.learn(Learned::Withdrawn(key(2), 1));
         assert_eq!(
-            policies.select(&World::default()).binding_sids,
+            policies
+                .select(&World::default(), Instant::now())
+                .binding_sids,
             [net(first), net(second)].into()
         );
         assert_eq!(holders(&policies), [1]);
@@ -53,11 +55,16 @@ fn paths_of_one_policy_share_a_sid() {
     let mut policies = Policies::default();
     policies.learn(Learned::Path(key(1), bound(1, "fc00:1::/64", true)));
     policies.learn(Learned::Path(key(1), bound(2, "fc00:1::/64", true)));
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
     assert_eq!(policies.get(key(1)).unwrap().valid_paths().count(), 2);
 
     policies.learn(Learned::Withdrawn(key(1), 2));
-    assert!(policies.select(&World::default()).binding_sids.is_empty());
+    assert!(
+        policies
+            .select(&World::default(), Instant::now())
+            .binding_sids
+            .is_empty()
+    );
     assert_eq!(holders(&policies), [1]);
 }
 
@@ -65,13 +72,16 @@ fn paths_of_one_policy_share_a_sid() {
 fn a_configured_sid_evicts_a_learned_one_but_not_its_path() {
     let mut policies = Policies::default();
     policies.learn(Learned::Path(key(1), bound(1, "fc00:1::5/128", false)));
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
 
     policies.availability_changed(net("fc00:1::/64"));
-    policies.select(&World {
-        configured_sids: vec![net("fc00:1::/64")],
-        ..World::default()
-    });
+    policies.select(
+        &World {
+            configured_sids: vec![net("fc00:1::/64")],
+            ..World::default()
+        },
+        Instant::now(),
+    );
     assert_eq!(holders(&policies), []);
     let path = policies.get(key(1)).unwrap().valid_paths().next().unwrap();
     assert_eq!(
@@ -87,10 +97,13 @@ fn an_invalid_path_keeps_its_sid_only_to_drop() {
         path.signalled.as_mut().unwrap().drop_upon_invalid = drop_upon_invalid;
         let mut policies = Policies::default();
         policies.learn(Learned::Path(key(1), path));
-        policies.select(&World {
-            routes: vec![],
-            ..World::default()
-        });
+        policies.select(
+            &World {
+                routes: vec![],
+                ..World::default()
+            },
+            Instant::now(),
+        );
         assert_eq!(holders(&policies), expected);
     }
 }

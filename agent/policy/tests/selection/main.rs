@@ -7,6 +7,7 @@ mod validity;
 
 use std::cell::Cell;
 use std::net::Ipv6Addr;
+use std::time::{Duration, Instant};
 
 use ipnet::Ipv6Net;
 use segue_policy::*;

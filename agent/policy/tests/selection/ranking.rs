@@ -9,7 +9,7 @@ fn selected(paths: Vec<CandidatePath>) -> Policies {
     others
         .into_iter()
         .for_each(|path| policies.learn(Learned::Path(key(1), path)));
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
     policies
 }
 
@@ -71,14 +71,17 @@ fn each_criterion_decides_only_when_the_earlier_ones_tie() {
 fn a_policy_lasts_while_either_source_has_it() {
     let mut policies = selected(vec![configured("a", 100), learned(7, 100)]);
     policies.configure(key(1), None);
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
     assert_eq!(
         policies.get(key(1)).unwrap().paths()[0].path.id(),
         PathId::Learned(7)
     );
 
     policies.learn(Learned::Withdrawn(key(1), 7));
-    assert_eq!(policies.select(&World::default()).policies, [key(1)]);
+    assert_eq!(
+        policies.select(&World::default(), Instant::now()).policies,
+        [key(1)]
+    );
     assert!(policies.get(key(1)).is_none());
 }
 
@@ -115,7 +118,45 @@ fn urgent_policies_come_first() {
         ));
     }
     assert_eq!(
-        policies.select(&World::default()).policies,
+        policies.select(&World::default(), Instant::now()).policies,
         [key(3), key(2), key(1)]
     );
+}
+
+#[test]
+fn a_path_whose_route_returns_waits_behind_the_others() {
+    let primary = CandidatePath {
+        lists: vec![list(&["fd00::1"])],
+        ..configured("a", 200)
+    };
+    let settings = Settings {
+        wait_to_restore: 500,
+        ..settings()
+    };
+    let mut policies = Policies::default();
+    policies.configure(
+        key(1),
+        Some((settings, vec![primary, configured("b", 100)])),
+    );
+    let start = Instant::now();
+    policies.select(&World::default(), start);
+
+    let world = World {
+        routes: vec![net("::/0")],
+        ..World::default()
+    };
+    policies.reachability_changed(net("fd00::/16"));
+    policies.select(&world, start);
+    assert_eq!(reasons(&policies, 1)[0], "standby: waiting to restore");
+    assert_eq!(
+        policies.get(key(1)).unwrap().valid_paths().count(),
+        2,
+        "it is a last resort"
+    );
+
+    let end = start + Duration::from_millis(500);
+    assert_eq!(policies.deadline(), Some(end));
+    assert_eq!(policies.select(&world, end).policies, [key(1)]);
+    assert_eq!(reasons(&policies, 1)[0], "the best valid path");
+    assert_eq!(policies.deadline(), None);
 }

@@ -41,7 +41,7 @@ fn an_invalid_list_says_why() {
     for (list, why) in cases {
         let mut policies = Policies::default();
         add(&mut policies, 1, vec![list]);
-        policies.select(&World::default());
+        policies.select(&World::default(), Instant::now());
         assert_eq!(
             reasons(&policies, 1),
             [format!("no segment list is valid: {why}")]
@@ -57,7 +57,7 @@ fn one_valid_list_is_enough_and_only_its_first_sid_must_resolve() {
         1,
         vec![list(&["fd00::1"]), list(&["fc00::1", "fd00::1"])],
     );
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
     let path = policies.get(key(1)).unwrap().valid_paths().next().unwrap();
     assert_eq!(
         path.valid_lists()
@@ -81,7 +81,7 @@ fn a_disabled_policy_uses_no_learned_path() {
         )),
     );
     policies.learn(Learned::Path(key(1), learned(1, 100)));
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
     assert_eq!(reasons(&policies, 1), ["the policy is disabled"]);
 }
 
@@ -89,13 +89,19 @@ fn a_disabled_policy_uses_no_learned_path() {
 fn a_learned_path_waits_for_a_source_address() {
     let mut policies = Policies::default();
     policies.learn(Learned::Path(key(1), learned(1, 100)));
-    policies.select(&World {
-        has_source: false,
-        ..World::default()
-    });
+    policies.select(
+        &World {
+            has_source: false,
+            ..World::default()
+        },
+        Instant::now(),
+    );
     assert_eq!(reasons(&policies, 1), ["/srv6/source-address is not set"]);
     policies.environment_changed();
-    assert_eq!(policies.select(&World::default()).policies, [key(1)]);
+    assert_eq!(
+        policies.select(&World::default(), Instant::now()).policies,
+        [key(1)]
+    );
 }
 
 #[test]
@@ -108,19 +114,19 @@ fn a_route_touches_only_the_policies_that_start_under_it() {
             vec![list(&[&format!("fd00:{color}::1")])],
         );
     }
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
 
     let world = World {
         routes: vec![net("fd00:42::/32")],
         ..World::default()
     };
     policies.reachability_changed(net("fd00:42::/32"));
-    assert_eq!(policies.select(&world).policies, [key(42)]);
+    assert_eq!(policies.select(&world, Instant::now()).policies, [key(42)]);
     assert_eq!(world.lookups.get(), 1);
 
     policies.reachability_changed(net("fd00:42::/32"));
     assert_eq!(
-        policies.select(&world),
+        policies.select(&world, Instant::now()),
         Selection::default(),
         "the verdict is the same"
     );
@@ -136,11 +142,11 @@ fn a_redefined_list_reaches_its_users_and_their_index() {
     for (color, name) in [(1, "x"), (2, "xy"), (3, "x")] {
         add(&mut policies, color, vec![named(name)]);
     }
-    policies.select(&World::default());
+    policies.select(&World::default(), Instant::now());
 
     policies.redefine_list(&"x".into(), &["fd00::1".parse().unwrap()].into());
     assert_eq!(
-        policies.select(&World::default()).policies,
+        policies.select(&World::default(), Instant::now()).policies,
         [key(1), key(3)]
     );
     policies.reachability_changed(net("fd00::/16"));
@@ -148,5 +154,8 @@ fn a_redefined_list_reaches_its_users_and_their_index() {
         routes: vec![net("::/0")],
         ..World::default()
     };
-    assert_eq!(policies.select(&world).policies, [key(1), key(3)]);
+    assert_eq!(
+        policies.select(&world, Instant::now()).policies,
+        [key(1), key(3)]
+    );
 }
