@@ -1,0 +1,117 @@
+//! The routes held from all neighbours, the best of each, and what has changed.
+
+use std::collections::BTreeMap;
+use std::net::{IpAddr, Ipv4Addr};
+use std::sync::Arc;
+
+use crate::import::{Originator, Route};
+use crate::wire::{Nlri, PolicyId};
+
+const LOWEST_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
+
+/// Changes are noted by key and read later, so a slow reader sees only the latest of each.
+#[derive(Default)]
+pub(crate) struct Rib {
+    routes: BTreeMap<(Nlri, IpAddr), Arc<Route>>,
+    /// For each path that changed, the originator that the reader last saw.
+    changed_paths: BTreeMap<Nlri, Option<Originator>>,
+    /// For each neighbour's request that changed, whether the reader has seen it before.
+    changed_requests: BTreeMap<(IpAddr, PolicyId), bool>,
+    /// Where reading of requests goes on, so that a busy neighbour cannot starve the others.
+    last_requester: Option<IpAddr>,
+}
+
+impl Rib {
+    /// Sets or removes the route of `neighbor`. Returns whether there was one before.
+    pub fn set(&mut self, nlri: Nlri, neighbor: IpAddr, route: Option<Arc<Route>>) -> bool {
+        let best_before = self.best(nlri).map(|best| best.originator);
+        let present = route.is_some();
+        let was_present = match route {
+            Some(route) => self.routes.insert((nlri, neighbor), route).is_some(),
+            None => self.routes.remove(&(nlri, neighbor)).is_some(),
+        };
+        if !present && !was_present {
+            return false;
+        }
+        // What came and went unread is forgotten, which bounds the changes by the routes.
+        if nlri.is_request() {
+            let key = (neighbor, nlri.policy);
+            if !*self.changed_requests.entry(key).or_insert(was_present) && !present {
+                self.changed_requests.remove(&key);
+            }
+        } else {
+            let seen = *self.changed_paths.entry(nlri).or_insert(best_before);
+            if seen.is_none() && !present && self.best(nlri).is_none() {
+                self.changed_paths.remove(&nlri);
+            }
+        }
+        was_present
+    }
+
+    /// All that `neighbor` has announced.
+    pub fn announced_by(&self, neighbor: IpAddr) -> Vec<Nlri> {
+        let keys = self.routes.keys().filter(|(_, from)| *from == neighbor);
+        keys.map(|(nlri, _)| *nlri).collect()
+    }
+
+    /// The best route for `nlri`. The lowest neighbour address wins a tie.
+    pub fn best(&self, nlri: Nlri) -> Option<&Route> {
+        let from_nlri = self.routes.range((nlri, LOWEST_ADDRESS)..);
+        let rivals = from_nlri
+            .take_while(|((key, _), _)| *key == nlri)
+            .map(|(_, route)| &**route);
+        let leading = rivals.clone().map(|route| route.rank.before_med).min()?;
+        let leaders = rivals.filter(|route| route.rank.before_med == leading);
+        let has_lowest_med = |route: &&Route| {
+            !leaders.clone().any(|other| {
+                other.rank.neighboring_as == route.rank.neighboring_as
+                    && other.rank.med < route.rank.med
+            })
+        };
+        leaders
+            .clone()
+            .filter(has_lowest_med)
+            .min_by_key(|route| route.rank.after_med)
+    }
+
+    /// The paths that are held for `policy`, from any neighbour.
+    pub fn paths(&self, policy: PolicyId) -> impl Iterator<Item = &Route> {
+        let first = Nlri {
+            policy,
+            distinguisher: 0,
+        };
+        let range = (first, LOWEST_ADDRESS)..(Nlri::request(policy), LOWEST_ADDRESS);
+        self.routes.range(range).map(|(_, route)| &**route)
+    }
+
+    pub fn has_changed_paths(&self) -> bool {
+        !self.changed_paths.is_empty()
+    }
+
+    pub fn has_changed_requests(&self) -> bool {
+        !self.changed_requests.is_empty()
+    }
+
+    /// A path that changed, the originator that it had, and its best route now.
+    pub fn pop_changed_path(&mut self) -> Option<(Nlri, Option<Originator>, Option<&Route>)> {
+        let (nlri, before) = self.changed_paths.pop_first()?;
+        Some((nlri, before, self.best(nlri)))
+    }
+
+    /// A request that changed, taking the neighbours in turn.
+    pub fn pop_changed_request(&mut self) -> Option<(IpAddr, PolicyId, Option<&Route>)> {
+        let last_policy = PolicyId {
+            color: u32::MAX,
+            endpoint: [0xff; 16].into(),
+        };
+        let later = self.last_requester.and_then(|last| {
+            let mut later = self.changed_requests.range((last, last_policy)..);
+            later.find(|((neighbor, _), _)| *neighbor != last)
+        });
+        let (&(neighbor, policy), _) = later.or(self.changed_requests.first_key_value())?;
+        self.changed_requests.remove(&(neighbor, policy));
+        self.last_requester = Some(neighbor);
+        let route = self.routes.get(&(Nlri::request(policy), neighbor));
+        Some((neighbor, policy, route.map(|route| &**route)))
+    }
+}

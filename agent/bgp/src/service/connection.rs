@@ -1,0 +1,114 @@
+//! One TCP connection: making it, and moving octets between it and the speaker.
+
+use std::io;
+use std::net::{IpAddr, SocketAddr};
+use std::sync::Arc;
+use std::time::Duration;
+
+use socket2::{Domain, Socket, TcpKeepalive, Type};
+use tokio::io::{AsyncReadExt, AsyncWriteExt};
+use tokio::net::{TcpSocket, TcpStream};
+use tokio::sync::watch;
+use tokio::time::timeout;
+
+use super::{Service, md5};
+use crate::speaker::{ConnectionId, Dial, Transmit};
+
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// How long a closing connection has to deliver its NOTIFICATION.
+pub(super) const LINGER: Duration = Duration::from_secs(1);
+/// TCP gives up on a neighbour that is gone or reads nothing, even with a hold time of 0.
+const TCP_PATIENCE: Duration = Duration::from_secs(480);
+const READ_SIZE: usize = 64 * 1024;
+
+/// A socket for the family of `address`, with the options that accepted connections inherit too.
+pub(super) fn socket(address: IpAddr) -> io::Result<Socket> {
+    let socket = Socket::new(
+        Domain::for_address(SocketAddr::new(address, 0)),
+        Type::STREAM,
+        None,
+    )?;
+    socket.set_nonblocking(true)?;
+    socket.set_tcp_nodelay(true)?;
+    socket.set_tcp_keepalive(&TcpKeepalive::new().with_time(TCP_PATIENCE / 8))?;
+    socket.set_tcp_user_timeout(Some(TCP_PATIENCE))?;
+    Ok(socket)
+}
+
+pub(super) async fn dial(service: Arc<Service>, dial: Dial) {
+    match connect(&dial).await {
+        Ok((stream, local)) => {
+            service.update(|speaker, now| speaker.dialed(dial.id, local, now));
+            run(service, dial.id, stream).await;
+        }
+        Err(error) => {
+            let why = format!("cannot connect to {}: {error}", dial.remote);
+            service.update(|speaker, now| speaker.disconnected(dial.id, why, now));
+        }
+    }
+}
+
+async fn connect(dial: &Dial) -> io::Result<(TcpStream, IpAddr)> {
+    let socket = socket(dial.remote.ip())?;
+    if let Some(password) = &dial.password {
+        md5::set_key(&socket, dial.remote.ip(), password)?;
+    }
+    if let Some(local) = dial.local {
+        let unusable = |error| io::Error::other(format!("local-address {local}: {error}"));
+        socket
+            .bind(&SocketAddr::new(local, 0).into())
+            .map_err(unusable)?;
+    }
+    let connecting = TcpSocket::from_std_stream(socket.into()).connect(dial.remote);
+    let silence = |_| io::Error::other("no reply; check the route, and the password at both ends");
+    let stream = timeout(CONNECT_TIMEOUT, connecting)
+        .await
+        .map_err(silence)??;
+    let local = stream.local_addr()?.ip();
+    Ok((stream, local))
+}
+
+pub(super) async fn run(service: Arc<Service>, id: ConnectionId, mut stream: TcpStream) {
+    let mut changes = service.changes.subscribe();
+    match exchange(&service, id, &mut stream, &mut changes).await {
+        Ok(last_words) => drop(timeout(LINGER, close(stream, &last_words)).await),
+        Err(error) => {
+            service.update(|speaker, now| speaker.disconnected(id, error.to_string(), now))
+        }
+    }
+}
+
+/// Runs until the speaker ends the session, and gives what remains to be written.
+async fn exchange(
+    service: &Service,
+    id: ConnectionId,
+    stream: &mut TcpStream,
+    changes: &mut watch::Receiver<()>,
+) -> io::Result<Vec<u8>> {
+    let (mut reader, mut writer) = stream.split();
+    let mut input = vec![0; READ_SIZE];
+    let mut output = Vec::new();
+    loop {
+        if output.is_empty() || service.read(|speaker| speaker.has_ended(id)) {
+            match service.poll_transmit(id) {
+                Transmit::More(octets) => output.extend(octets),
+                Transmit::Last(octets) => return Ok([output, octets].concat()),
+            }
+        }
+        tokio::select! {
+            read = reader.read(&mut input) => match read? {
+                0 => return Err(io::Error::other("the neighbor closed the connection")),
+                length => service.update(|speaker, now| speaker.receive(id, &input[..length], now)),
+            },
+            written = writer.write(&output), if !output.is_empty() => drop(output.drain(..written?)),
+            _ = changes.changed() => {}
+        }
+    }
+}
+
+/// Closing with input unread would send a reset, which could overtake the NOTIFICATION.
+async fn close(mut stream: TcpStream, last_words: &[u8]) -> io::Result<u64> {
+    stream.write_all(last_words).await?;
+    stream.shutdown().await?;
+    tokio::io::copy(&mut stream, &mut tokio::io::sink()).await
+}

@@ -1,0 +1,39 @@
+//! The codec against recorded and generated messages, and the speaker on virtual time.
+
+mod errors;
+mod network;
+mod paths;
+mod requests;
+mod round_trip;
+mod sessions;
+mod vectors;
+
+use segue_bgp::wire::{Frame, Peering, PolicyId};
+
+const INTERNAL: Peering = Peering {
+    internal: true,
+    four_octet_as: true,
+};
+
+fn hex(text: &str) -> Vec<u8> {
+    let digits: Vec<u32> = text
+        .chars()
+        .filter_map(|digit| digit.to_digit(16))
+        .collect();
+    digits
+        .chunks(2)
+        .map(|pair| (pair[0] << 4 | pair[1]) as u8)
+        .collect()
+}
+
+/// The body of the one message in `octets`.
+fn body(octets: &[u8]) -> &[u8] {
+    let frame = Frame::parse(octets).unwrap().unwrap();
+    assert_eq!(frame.length(), octets.len());
+    frame.body
+}
+
+fn policy(color: u32) -> PolicyId {
+    let endpoint = "2001:db8::4".parse().unwrap();
+    PolicyId { color, endpoint }
+}
