@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
-use crate::import::{Originator, Route};
+use crate::import::Route;
 use crate::wire::{Nlri, PolicyId};
 
 const LOWEST_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
@@ -13,8 +13,8 @@ const LOWEST_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
 #[derive(Default)]
 pub(crate) struct Rib {
     routes: BTreeMap<(Nlri, IpAddr), Arc<Route>>,
-    /// For each path that changed, the originator that the reader last saw.
-    changed_paths: BTreeMap<Nlri, Option<Originator>>,
+    /// For each path that changed, whether the reader has seen it before.
+    changed_paths: BTreeMap<Nlri, bool>,
     /// For each neighbour's request that changed, whether the reader has seen it before.
     changed_requests: BTreeMap<(IpAddr, PolicyId), bool>,
     /// Where reading of requests goes on, so that a busy neighbour cannot starve the others.
@@ -24,7 +24,7 @@ pub(crate) struct Rib {
 impl Rib {
     /// Sets or removes the route of `neighbor`. Returns whether there was one before.
     pub fn set(&mut self, nlri: Nlri, neighbor: IpAddr, route: Option<Arc<Route>>) -> bool {
-        let best_before = self.best(nlri).map(|best| best.originator);
+        let existed = self.best(nlri).is_some();
         let present = route.is_some();
         let was_present = match route {
             Some(route) => self.routes.insert((nlri, neighbor), route).is_some(),
@@ -33,17 +33,16 @@ impl Rib {
         if !present && !was_present {
             return false;
         }
-        // What came and went unread is forgotten, which bounds the changes by the routes.
         if nlri.is_request() {
-            let key = (neighbor, nlri.policy);
-            if !*self.changed_requests.entry(key).or_insert(was_present) && !present {
-                self.changed_requests.remove(&key);
-            }
+            note(
+                &mut self.changed_requests,
+                (neighbor, nlri.policy),
+                was_present,
+                present,
+            );
         } else {
-            let seen = *self.changed_paths.entry(nlri).or_insert(best_before);
-            if seen.is_none() && !present && self.best(nlri).is_none() {
-                self.changed_paths.remove(&nlri);
-            }
+            let exists = present || self.best(nlri).is_some();
+            note(&mut self.changed_paths, nlri, existed, exists);
         }
         was_present
     }
@@ -92,10 +91,10 @@ impl Rib {
         !self.changed_requests.is_empty()
     }
 
-    /// A path that changed, the originator that it had, and its best route now.
-    pub fn pop_changed_path(&mut self) -> Option<(Nlri, Option<Originator>, Option<&Route>)> {
-        let (nlri, before) = self.changed_paths.pop_first()?;
-        Some((nlri, before, self.best(nlri)))
+    /// A path that changed, and its best route now.
+    pub fn pop_changed_path(&mut self) -> Option<(Nlri, Option<&Route>)> {
+        let (nlri, _) = self.changed_paths.pop_first()?;
+        Some((nlri, self.best(nlri)))
     }
 
     /// A request that changed, taking the neighbours in turn.
@@ -113,5 +112,13 @@ impl Rib {
         self.last_requester = Some(neighbor);
         let route = self.routes.get(&(Nlri::request(policy), neighbor));
         Some((neighbor, policy, route.map(|route| &**route)))
+    }
+}
+
+/// Notes a change. What came and went unread is forgotten, so the routes bound the changes.
+fn note<K: Ord + Copy>(changes: &mut BTreeMap<K, bool>, key: K, existed: bool, exists: bool) {
+    let known_to_reader = *changes.entry(key).or_insert(existed);
+    if !known_to_reader && !exists {
+        changes.remove(&key);
     }
 }

@@ -26,8 +26,7 @@ pub struct Received {
 pub struct PathChange {
     /// The path.
     pub nlri: Nlri,
-    /// The originator that the last change gave it, if it existed.
-    pub replaces: Option<Originator>,
+
     /// What it is now, unless it is gone.
     pub path: Option<Received>,
 }
@@ -83,13 +82,9 @@ impl Speaker {
     pub fn take_paths(&mut self, most: usize) -> Vec<PathChange> {
         let codes = self.code_points();
         let next = || {
-            let (nlri, replaces, route) = self.tables.rib.pop_changed_path()?;
+            let (nlri, route) = self.tables.rib.pop_changed_path()?;
             let path = route.and_then(|route| decode(route, &codes));
-            Some(PathChange {
-                nlri,
-                replaces,
-                path,
-            })
+            Some(PathChange { nlri, path })
         };
         std::iter::from_fn(next).take(most).collect()
     }

@@ -148,16 +148,12 @@ fn the_originator_is_the_route_origin_then_the_originator_id_then_the_neighbor()
         ),
     ];
     let mut network = Network::established(1);
-    let mut last = None;
+
     for (change, expected) in cases {
         network.announce(1, nlri(1), &path(1), change);
         let change = network.speakers[0].take_paths(1).remove(0);
         let originator = change.path.unwrap().originator;
-        assert_eq!(
-            (originator.to_string().as_str(), change.replaces),
-            (expected, last)
-        );
-        last = Some(originator);
+        assert_eq!(originator.to_string(), expected);
     }
 }
 
