@@ -23,6 +23,8 @@ pub struct Classic {
     poll: PollSequence,
     remote_min_rx: u32,
     remote_demand: bool,
+    /// The peer's Desired Min TX Interval and Detect Mult.
+    remote_pace: Option<(u32, u8)>,
     detection_time: Micros,
     /// The last sequence number accepted, and when it is forgotten.
     remote_sequence: Option<(u32, Micros)>,
@@ -44,8 +46,20 @@ impl Classic {
             },
             remote_min_rx: if up { status.tx_interval } else { 1 },
             remote_demand: false,
+            remote_pace: None,
             detection_time: status.detection_time,
             remote_sequence: None,
+        }
+    }
+
+    fn update_detection_time(&mut self) {
+        // A faster receive rate counts only once the peer has seen it.
+        let min_rx = self
+            .advertised
+            .required_min_rx
+            .max(self.acknowledged.required_min_rx);
+        if let Some((min_tx, multiplier)) = self.remote_pace {
+            self.detection_time = Micros::from(multiplier) * Micros::from(min_rx.max(min_tx));
         }
     }
 
@@ -89,13 +103,8 @@ impl Protocol for Classic {
             _ => {}
         }
 
-        // A faster receive rate counts only once the peer has seen it.
-        let min_rx = self
-            .advertised
-            .required_min_rx
-            .max(self.acknowledged.required_min_rx);
-        let remote_interval = Micros::from(min_rx.max(packet.timers.desired_min_tx));
-        self.detection_time = Micros::from(packet.detect_multiplier) * remote_interval;
+        self.remote_pace = Some((packet.timers.desired_min_tx, packet.detect_multiplier));
+        self.update_detection_time();
         self.remote_sequence = sequence.map(|number| (number, now + 2 * self.detection_time));
 
         (status.state, status.diagnostic) = match (status.state, packet.state) {
@@ -120,6 +129,7 @@ impl Protocol for Classic {
             self.advertised = wanted;
             self.poll = PollSequence::Running;
         }
+        self.update_detection_time();
         // A slower transmit rate starts only once the peer has seen it.
         let min_tx = self
             .advertised

@@ -49,8 +49,8 @@ pub trait Effects {
     /// Sends a Control packet.
     fn send(&mut self, route: Route<'_>, packet: &[u8]);
 
-    /// Where the session in this slot of the tables keeps its state.
-    fn shared(&self, slot: u32) -> &SharedSession;
+    /// Where a session keeps its state, unless it has just been removed.
+    fn shared(&self, discriminator: u32) -> Option<&SharedSession>;
 
     /// A session's state or liveness is about to change: `shared` still has the old one.
     fn changing(&mut self, config: &SessionConfig, old: &SessionStatus, new: &SessionStatus);
@@ -58,7 +58,6 @@ pub trait Effects {
 
 struct Entry {
     session: Session,
-    slot: u32,
     /// The address that the peer sends to, and so expects to hear from.
     called: Option<Ipv6Addr>,
     /// The time of this session's live entry in the timer queue; the others are stale.
@@ -101,16 +100,16 @@ impl Engine {
         }
     }
 
-    /// Makes these, each with its slot, the sessions. Those that have not changed are not touched.
+    /// Makes these the sessions. Those that have not changed are not touched.
     pub fn set_sessions<'a>(
         &mut self,
-        sessions: impl Iterator<Item = (u32, &'a SessionConfig)>,
+        sessions: impl Iterator<Item = &'a SessionConfig>,
         now: Micros,
         effects: &mut impl Effects,
     ) {
         let mut kept = HashSet::with_capacity(self.sessions.len());
         self.by_peer.clear();
-        for (slot, config) in sessions {
+        for config in sessions {
             kept.insert(config.discriminator);
             if config.kind() == Kind::Bfd {
                 self.by_peer
@@ -118,7 +117,7 @@ impl Engine {
                     .or_default()
                     .push(config.discriminator);
             }
-            self.set_session(slot, config, now, effects);
+            self.set_session(config, now, effects);
         }
         for (_, mut entry) in self.sessions.extract_if(|key, _| !kept.contains(key)) {
             if let Some(packet) = entry.session.farewell(now) {
@@ -127,25 +126,20 @@ impl Engine {
         }
     }
 
-    fn set_session(
-        &mut self,
-        slot: u32,
-        config: &SessionConfig,
-        now: Micros,
-        effects: &mut impl Effects,
-    ) {
+    fn set_session(&mut self, config: &SessionConfig, now: Micros, effects: &mut impl Effects) {
         match self.sessions.get_mut(&config.discriminator) {
-            Some(entry) if entry.slot == slot && entry.session.config() == config => return,
+            Some(entry) if entry.session.config() == config => return,
             Some(entry) if entry.session.snapshot().path == config.path_fingerprint() => {
-                entry.slot = slot;
                 entry.session.reconfigure(*config, now);
             }
             _ => {
-                let saved = effects.shared(slot).load();
+                let saved = effects
+                    .shared(config.discriminator)
+                    .map(SharedSession::load)
+                    .unwrap_or_default();
                 let session = Session::new(*config, saved, self.random.fork(), now);
                 let entry = Entry {
                     session,
-                    slot,
                     called: None,
                     wake: None,
                 };
@@ -298,11 +292,15 @@ impl Engine {
             return;
         };
         let snapshot = entry.session.snapshot();
-        let (old, new) = (effects.shared(entry.slot).status(), &snapshot.status);
-        if (old.state, old.liveness) != (new.state, new.liveness) {
+        let new = &snapshot.status;
+        if let Some(old) = effects.shared(discriminator).map(SharedSession::status)
+            && (old.state, old.liveness) != (new.state, new.liveness)
+        {
             effects.changing(entry.session.config(), &old, new);
         }
-        effects.shared(entry.slot).store(snapshot);
+        if let Some(shared) = effects.shared(discriminator) {
+            shared.store(snapshot);
+        }
 
         if let Some(at) = entry.session.next_wake(now)
             && entry.wake.is_none_or(|queued| at < queued)

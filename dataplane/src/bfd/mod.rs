@@ -34,3 +34,6 @@ pub const REFLECTOR_PORT: u16 = 7784;
 
 /// The least transmit interval of a session that is not Up (RFC 5880 6.8.3).
 const SLOW_INTERVAL: u32 = 1_000_000;
+
+/// A timer that runs later than this shows that the worker was not running.
+pub(crate) const STALL: Micros = 2_000;

@@ -6,11 +6,9 @@ use super::pacer::Pacer;
 use super::packet::{CONTROL_PLANE_INDEPENDENT, Control, Encoded, FINAL, POLL};
 use super::shared::Snapshot;
 use super::{
-    Diagnostic, Discard, Kind, Liveness, Micros, SLOW_INTERVAL, SessionConfig, SessionStatus, State,
+    Diagnostic, Discard, Kind, Liveness, Micros, SLOW_INTERVAL, STALL, SessionConfig,
+    SessionStatus, State,
 };
-
-/// A packet sent later than this after it was due shows that the worker was not running.
-const STALL: Micros = 2_000;
 
 /// The part of a session that differs between BFD and S-BFD.
 pub trait Protocol: Send {

@@ -1,1 +1,0 @@
-//! Two nodes on virtual time.
