@@ -7,7 +7,7 @@ use ipnet::Ipv6Net;
 use super::{Flavors, Mac, PolicyKey};
 
 /// The most entries that one relay SID holds, however long its argument.
-pub const MAX_RELAY_ENTRIES: u32 = 1 << 20;
+pub const MAX_RELAY_ENTRIES: u32 = (1 << 20) - 1;
 
 /// A local SID. Its key is `prefix`.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -1,0 +1,73 @@
+//! The behaviours of local SIDs. Comments such as `S05` name lines of the pseudocode.
+
+mod binding;
+mod csid;
+mod end;
+mod relay;
+mod upper_layer;
+
+use super::Frame;
+use super::chain::Cursor;
+use super::fault::Result;
+use super::pass::{Mode, Pass, Step};
+use super::routing::prefix;
+use crate::spec::Flavors;
+use crate::tables::View;
+use crate::tables::records::{Sid, action};
+use crate::wire::Address;
+
+impl<'a, M: Mode> Pass<'a, M> {
+    #[inline(always)]
+    pub(super) fn execute(&mut self, frame: &mut Frame, sid: &'a Sid) -> Result<Step<'a>> {
+        let (view, length) = (self.view, frame.len());
+        let destination = Address::v6(frame.ipv6()?.destination.get());
+        self.mode.note("sid", || {
+            format!("{} is {}", prefix(destination, sid.length), name(view, sid))
+        });
+        if !sid.circuit.is_null() {
+            self.ensure_up(view.get(sid.circuit))?;
+        }
+        let step = match sid.action {
+            action::ENDPOINT => self.end(frame, sid),
+            action::DECAPSULATE => self.upper_layer(frame, sid, Cursor::first(frame)?),
+            action::RELAY if relay::argument(view, sid, destination.bits) != 0 => {
+                self.relay_notification(frame, sid)
+            }
+            _ => self.bind(frame, sid),
+        }?;
+        self.mode.count(sid.counter, 1, length);
+        Ok(step)
+    }
+
+    /// S15 of End, End.X, End.T and End.IL; and the same for the inner packet of the others.
+    #[inline(always)]
+    fn submit(&mut self, frame: &mut Frame, sid: &Sid) -> Result<Step<'a>> {
+        if sid.circuit.is_null() {
+            return Ok(Step::Lookup(sid.table));
+        }
+        self.cross_connect(frame, self.view.get(sid.circuit))
+    }
+}
+
+/// The behaviour's name, for a trace.
+fn name(view: View, sid: &Sid) -> String {
+    let base = match sid.code {
+        14 => "End.B6.Encaps",
+        16 => "End.DX6",
+        17 => "End.DX4",
+        18 => "End.DT6",
+        19 => "End.DT4",
+        20 => "End.DT46",
+        27 => "End.B6.Encaps.Red",
+        _ if sid.action == action::RELAY => "End.B6.Encaps.Relay",
+        _ if view.get(sid.circuit).counter != 0 => "End.IL",
+        _ if !sid.circuit.is_null() => "End.X",
+        9..=12 | 36..=39 | 85..=92 | 109..=112 | 136..=139 => "End.T",
+        _ => "End",
+    };
+    if sid.flavors == Flavors::NONE {
+        base.into()
+    } else {
+        format!("{base} with {}", sid.flavors)
+    }
+}

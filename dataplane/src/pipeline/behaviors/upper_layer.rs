@@ -1,0 +1,113 @@
+//! The end of the segment list: decapsulation (RFC 8986 4.4 to 4.8, 4.16.3), ping (RFC 9259), and
+//! the refusal of all else (RFC 8986 4.1.1).
+
+use crate::DropReason::{BadChecksum, BadDestination, UnhandledIcmp, UpperLayer};
+use crate::pipeline::chain::Cursor;
+use crate::pipeline::fault::{Fault, Report, Result, ensure};
+use crate::pipeline::pass::{Mode, Pass, Step, finish};
+use crate::pipeline::{Frame, Verdict};
+use crate::tables::records::Sid;
+use crate::wire::icmp::{IcmpHeader, v6};
+use crate::wire::{Family, protocol};
+
+impl<'a, M: Mode> Pass<'a, M> {
+    /// Processes the headers from `at` on.
+    #[inline(always)]
+    pub(super) fn upper_layer(
+        &mut self,
+        frame: &mut Frame,
+        sid: &'a Sid,
+        at: Cursor,
+    ) -> Result<Step<'a>> {
+        let at = at.last(frame)?;
+        match Family::from_protocol(at.protocol) {
+            Some(family) if sid.decapsulates[family as usize].is_set() => {
+                self.decapsulate(frame, sid, at.offset, family)?;
+                self.submit(frame, sid)
+            }
+            _ => self.local_protocol(frame, sid, at),
+        }
+    }
+
+    /// [`Self::upper_layer`] for the behaviours that seldom need it.
+    #[inline(never)]
+    pub(super) fn upper_layer_apart(
+        &mut self,
+        frame: &mut Frame,
+        sid: &'a Sid,
+        at: Cursor,
+    ) -> Result<Step<'a>> {
+        self.upper_layer(frame, sid, at)
+    }
+
+    #[inline(always)]
+    fn decapsulate(
+        &mut self,
+        frame: &mut Frame,
+        sid: &Sid,
+        offset: usize,
+        family: Family,
+    ) -> Result {
+        self.mode.note("decapsulate", || {
+            format!("{offset} octets of outer headers are removed")
+        });
+        let (outer_class, outer_hop_limit) = frame.class_and_hop_limit()?;
+        frame.pull(offset);
+        frame.progress.family = family;
+        frame.progress.owes_hop = true;
+        frame.progress.reassembled = false;
+        frame.progress.return_table = sid.table;
+        frame.validate()?;
+        // The tunnel may be one that we entered ourselves.
+        if frame.len() <= frame.progress.inner_length as usize {
+            frame.progress.inner_length = 0;
+            frame.progress.owes_hop = false;
+        }
+        ensure(frame.destination()?.is_routable(), BadDestination)?;
+        if self.view.root.settings.propagate_hop_limit.is_set() {
+            let (_, hop_limit) = frame.class_and_hop_limit()?;
+            frame.set_hop_limit(hop_limit.min(outer_hop_limit))?;
+        }
+        frame.inherit_congestion(outer_class)
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn local_protocol(&mut self, frame: &mut Frame, sid: &'a Sid, at: Cursor) -> Result<Step<'a>> {
+        match at.protocol {
+            protocol::FRAGMENT => match self.reassemble(frame, at)? {
+                Some(at) => self.upper_layer_apart(frame, sid, at),
+                None => finish(frame, Verdict::Consumed),
+            },
+            protocol::ICMPV6 => self.answer_ping(frame, at),
+            protocol::NONE => Err(UpperLayer.into()),
+            _ => Err(Fault::reported(
+                UpperLayer,
+                Report::UpperLayerError {
+                    pointer: at.offset as u16,
+                },
+            )),
+        }
+    }
+
+    fn answer_ping(&mut self, frame: &mut Frame, at: Cursor) -> Result<Step<'a>> {
+        ensure(
+            frame.header::<IcmpHeader>(at.offset)?.kind == v6::ECHO_REQUEST,
+            UnhandledIcmp,
+        )?;
+        ensure(frame.checksum_is_right(at)?, BadChecksum)?;
+        self.mode.note("ping", || "the SID answers".into());
+        let request = *frame.ipv6()?;
+        frame.pull(at.offset);
+        frame.header_mut::<IcmpHeader>(0)?.kind = v6::ECHO_REPLY;
+        frame.originate(
+            request.destination.get(),
+            request.source.get(),
+            protocol::ICMPV6,
+        )?;
+        frame
+            .ipv6_mut()?
+            .set_flow(request.traffic_class() & !0b11, 0);
+        Ok(self.main_lookup())
+    }
+}

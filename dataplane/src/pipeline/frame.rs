@@ -1,0 +1,254 @@
+//! Frames, and the batch that owns their buffers.
+
+use std::net::IpAddr;
+
+use crate::DropReason;
+use crate::region::Ref;
+use crate::tables::records::Table;
+use crate::wire::{Family, Header};
+
+/// Room for the longest encapsulation, with a VLAN tag. More is made when it is needed.
+const HEADROOM: usize = 370;
+/// Room for a frame of a link with an ordinary MTU. A buffer grows at its first longer one.
+const BUFFER: usize = 1984;
+
+/// Where a frame came from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Origin {
+    /// An Ethernet frame from a port, without any VLAN tag that it had.
+    Port {
+        /// The port.
+        ifindex: u32,
+        /// It had a tag, so it is ours only if it is for a local SID.
+        tagged: bool,
+    },
+    /// An IPv6 packet that the worker made, with no Ethernet header. It is never steered.
+    Local,
+}
+
+/// What is to be done with a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// It is Linux's. The frame is as it came.
+    Ignored,
+    /// Send this Ethernet frame.
+    Transmit {
+        /// The port to send it by.
+        ifindex: u32,
+    },
+    /// Give this IP packet to the host.
+    ToHost,
+    /// Send this Ethernet frame, once its first six octets are the neighbour's address.
+    Unresolved {
+        /// The port to send it by.
+        ifindex: u32,
+        /// The neighbour.
+        next_hop: IpAddr,
+    },
+    /// Nothing: it has served its purpose, as a fragment that is kept or an error that was for us.
+    Consumed,
+    /// Nothing: it is dropped, and has been counted.
+    Dropped(DropReason),
+}
+
+/// What the pipeline remembers about a packet from one step to the next.
+#[derive(Clone, Copy)]
+pub(super) struct Progress {
+    /// Of the header that is first now.
+    pub family: Family,
+    /// We made it, so no error is sent about it.
+    pub own: bool,
+    /// Its hop limit is still to be decremented, if it is forwarded.
+    pub owes_hop: bool,
+    /// Its Fragment header has been processed.
+    pub reassembled: bool,
+    /// The family of the packet that we encapsulated.
+    pub inner_family: Family,
+    /// The length of the packet that we encapsulated, which ends this one; or 0.
+    pub inner_length: u32,
+    /// The table in which its source is found; null for the main one.
+    pub return_table: Ref<Table>,
+    /// It must leave in fragments of this size; or 0.
+    pub fragment_size: u32,
+}
+
+impl Progress {
+    #[inline]
+    pub const fn new(family: Family) -> Self {
+        Self {
+            family,
+            own: false,
+            owes_hop: false,
+            reassembled: false,
+            inner_family: family,
+            inner_length: 0,
+            return_table: Ref::NULL,
+            fragment_size: 0,
+        }
+    }
+}
+
+/// A frame with room before it, so that headers come and go without moving the payload.
+pub struct Frame {
+    buffer: Vec<u8>,
+    start: usize,
+    end: usize,
+    origin: Origin,
+    pub(super) verdict: Verdict,
+    pub(super) progress: Progress,
+}
+
+impl Frame {
+    fn new() -> Self {
+        Self {
+            buffer: vec![0; BUFFER],
+            start: HEADROOM,
+            end: HEADROOM,
+            origin: Origin::Local,
+            verdict: Verdict::Ignored,
+            progress: Progress::new(Family::V6),
+        }
+    }
+
+    /// Where it came from.
+    #[inline]
+    pub fn origin(&self) -> Origin {
+        self.origin
+    }
+
+    /// What is to be done with it.
+    #[inline]
+    pub fn verdict(&self) -> Verdict {
+        self.verdict
+    }
+
+    /// Its contents.
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        &self.buffer[self.start..self.end]
+    }
+
+    /// Its contents, to be changed.
+    #[inline]
+    pub fn bytes_mut(&mut self) -> &mut [u8] {
+        &mut self.buffer[self.start..self.end]
+    }
+
+    #[inline]
+    pub(super) fn len(&self) -> usize {
+        self.end - self.start
+    }
+
+    /// Removes octets from the front.
+    #[inline]
+    pub(super) fn pull(&mut self, length: usize) {
+        self.start = self.end.min(self.start + length);
+    }
+
+    /// Adds octets to the front, and returns them to be filled.
+    #[inline]
+    pub(super) fn push(&mut self, length: usize) -> &mut [u8] {
+        if length > self.start {
+            self.make_headroom(length + HEADROOM);
+        }
+        self.start -= length;
+        &mut self.buffer[self.start..][..length]
+    }
+
+    #[inline]
+    pub(super) fn push_header<H: Header>(&mut self, header: H) {
+        self.push(H::LEN).copy_from_slice(header.as_bytes());
+    }
+
+    #[cold]
+    fn make_headroom(&mut self, headroom: usize) {
+        let (old, length) = (self.start..self.end, self.len());
+        self.start = headroom;
+        self.resize(length);
+        self.buffer.copy_within(old, headroom);
+    }
+
+    /// Moves the end. Octets that are added hold whatever was there.
+    #[inline]
+    pub(super) fn resize(&mut self, length: usize) {
+        self.end = self.start + length;
+        if self.end > self.buffer.len() {
+            self.buffer.resize(self.end, 0);
+        }
+    }
+
+    /// Shortens it, if it is longer.
+    #[inline]
+    pub(super) fn truncate(&mut self, length: usize) {
+        self.end = self.end.min(self.start + length);
+    }
+}
+
+/// Frames that are processed together. Their buffers are used again and again.
+#[derive(Default)]
+pub struct Batch {
+    frames: Vec<Frame>,
+    used: usize,
+}
+
+impl Batch {
+    /// How many frames are best processed at once.
+    pub const SIZE: usize = 64;
+
+    /// An empty batch with buffers for [`Self::SIZE`] frames.
+    pub fn new() -> Self {
+        Self {
+            frames: (0..Self::SIZE).map(|_| Frame::new()).collect(),
+            used: 0,
+        }
+    }
+
+    /// Empties it.
+    #[inline]
+    pub fn clear(&mut self) {
+        self.used = 0;
+    }
+
+    /// How many frames it holds.
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.used
+    }
+
+    /// Whether it holds none.
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.used == 0
+    }
+
+    /// Whether it is time to process it. More frames can still be pushed.
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.used >= Self::SIZE
+    }
+
+    /// Adds a frame, and returns its `length` octets, all of which must be filled.
+    #[inline]
+    pub fn push(&mut self, origin: Origin, length: usize) -> &mut [u8] {
+        if self.used == self.frames.len() {
+            self.frames.push(Frame::new());
+        }
+        let frame = &mut self.frames[self.used];
+        self.used += 1;
+        (frame.origin, frame.verdict, frame.start) = (origin, Verdict::Ignored, HEADROOM);
+        frame.resize(length);
+        frame.bytes_mut()
+    }
+
+    /// The frames, in the order in which they were pushed.
+    #[inline]
+    pub fn frames(&self) -> &[Frame] {
+        &self.frames[..self.used]
+    }
+
+    /// The frames, to be changed.
+    #[inline]
+    pub fn frames_mut(&mut self) -> &mut [Frame] {
+        &mut self.frames[..self.used]
+    }
+}

@@ -1,0 +1,46 @@
+//! Recognising our own outer headers at the start of a packet, such as one that an error quotes.
+
+use crate::wire::srh::SrhHeader;
+use crate::wire::{Family, FragmentHeader, Header, Ipv6Header, protocol};
+
+/// The headers that we put before a packet. A quote may end anywhere in them.
+pub(in crate::pipeline) struct QuotedTunnel {
+    /// Their length.
+    pub length: usize,
+    /// Their length without a Fragment header.
+    pub overhead: usize,
+    /// They were read to their end, and do lead to an IP packet.
+    pub is_complete: bool,
+    /// The family of that packet, if its start comes next.
+    pub inner: Option<Family>,
+    /// The last segment.
+    pub exit: u128,
+}
+
+impl QuotedTunnel {
+    /// `None` unless the packet starts with an IPv6 header from `source`.
+    pub fn parse(packet: &[u8], source: u128) -> Option<Self> {
+        let outer = Ipv6Header::at(packet, 0)
+            .filter(|ip| ip.version() == 6 && ip.source.get() == source)?;
+        let (mut next, mut overhead, mut exit) =
+            (outer.next_header, Ipv6Header::LEN, outer.destination.get());
+        if let (protocol::ROUTING, [after, length, ..]) = (next, &packet[overhead..]) {
+            if let Some(last) = packet
+                .get(overhead + SrhHeader::LEN..)
+                .and_then(<[u8]>::first_chunk)
+            {
+                exit = u128::from_be_bytes(*last);
+            }
+            (next, overhead) = (*after, overhead + SrhHeader::LEN + 8 * usize::from(*length));
+        }
+        let fragment = FragmentHeader::at(packet, overhead).filter(|_| next == protocol::FRAGMENT);
+        let family = Family::from_protocol(fragment.map_or(next, |fragment| fragment.next_header));
+        Some(Self {
+            length: overhead + fragment.map_or(0, size_of_val),
+            overhead,
+            is_complete: family.is_some(),
+            inner: family.filter(|_| fragment.is_none_or(|fragment| fragment.offset() == 0)),
+            exit,
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! The FIB lookup: the host, local SIDs, steered prefixes and routes.
+
+use ipnet::IpNet;
+
+use super::fault::{Fault, Report, Result, ensure};
+use super::pass::{Mode, Pass, Step, finish};
+use super::{Frame, Origin, Verdict};
+use crate::DropReason::{EgressDown, NoRoute, RouteRejects};
+use crate::hash;
+use crate::region::Ref;
+use crate::tables::records::{Adjacency, Hop, Route, Steering, Table, route};
+use crate::tables::store::Registry;
+use crate::wire::{Address, Family, protocol};
+
+const NO_ROUTE: Fault = Fault::reported(NoRoute, Report::NoRoute);
+const EGRESS_DOWN: Fault = Fault::reported(EgressDown, Report::AddressUnreachable);
+
+impl<'a, M: Mode> Pass<'a, M> {
+    /// "Submit the packet to the egress FIB lookup." Only the main table holds more than routes.
+    #[inline(always)]
+    pub(super) fn lookup(&mut self, frame: &mut Frame, table: Ref<Table>) -> Result<Step<'a>> {
+        let destination = frame.destination()?;
+        if table.offset() == self.view.root.main.offset() {
+            if self.view.is_local(destination) {
+                return self.deliver(frame);
+            }
+            if let Some(sid) = self.view.sid(destination) {
+                frame.progress.owes_hop = false;
+                return Ok(Step::Sid(sid));
+            }
+            // Steering a tunnel that we have just entered would never end.
+            if frame.progress.inner_length == 0
+                && let Some((length, steering)) = self
+                    .view
+                    .root
+                    .steering
+                    .lookup(self.view.window, destination)
+                && frame.origin() != Origin::Local
+            {
+                return Ok(Step::Steer(length, steering));
+            }
+        }
+        self.route(frame, table, destination)
+    }
+
+    /// H.Encaps and H.Encaps.Red (RFC 8986 5.1, 5.2).
+    #[inline(always)]
+    pub(super) fn steer(
+        &mut self,
+        frame: &mut Frame,
+        length: u8,
+        steering: &Steering,
+    ) -> Result<Step<'a>> {
+        let (main, destination) = (self.view.root.main, frame.destination()?);
+        self.mode.note("steer", || {
+            let name = if steering.reduced.is_set() {
+                "H.Encaps.Red"
+            } else {
+                "H.Encaps"
+            };
+            format!("{} is steered: {name}", prefix(destination, length))
+        });
+        if self
+            .view
+            .get(main)
+            .routes
+            .has_longer(self.view.window, destination, length)
+        {
+            self.mode
+                .note("steer", || "a more specific route wins".into());
+            return self.route_instead(frame, destination);
+        }
+        let source = u128::from_be_bytes(self.view.root.settings.source);
+        match self.choose_tunnel(frame, steering.policy) {
+            Ok(tunnel) => {
+                frame.pay_hop()?;
+                self.encapsulate(frame, tunnel, source, steering.reduced.is_set())
+            }
+            Err(fault) if self.view.get(steering.policy).drop_upon_invalid.is_set() => Err(fault),
+            Err(_) => self.route_instead(frame, destination),
+        }
+    }
+
+    #[inline(never)]
+    fn route_instead(&mut self, frame: &mut Frame, destination: Address) -> Result<Step<'a>> {
+        self.route(frame, self.view.root.main, destination)
+    }
+
+    #[inline(always)]
+    fn route(
+        &mut self,
+        frame: &mut Frame,
+        table: Ref<Table>,
+        destination: Address,
+    ) -> Result<Step<'a>> {
+        let view = self.view;
+        let found = view.get(table).routes.lookup(view.window, destination);
+        self.mode.note("route", || {
+            let table = Registry::key_of(view.window, table).bits();
+            let matched = found.map_or("nothing".into(), |(length, _)| {
+                prefix(destination, length).to_string()
+            });
+            format!("{destination} matches {matched} in table {table}")
+        });
+        let (_, found) = found.ok_or(NO_ROUTE)?;
+        let at = match found.kind {
+            route::SINGLE => Ref::at(found.target),
+            route::MULTIPATH => self.choose_hop(frame, found)?,
+            route::LOCAL => return self.deliver(frame),
+            route::BLACKHOLE => return Err(RouteRejects.into()),
+            route::PROHIBIT => return Err(Fault::reported(RouteRejects, Report::Prohibited)),
+            _ => return Err(NO_ROUTE),
+        };
+        frame.pay_hop()?;
+        let adjacency: &Adjacency = view.get(at);
+        let port = view.get(adjacency.port);
+        ensure(port.up.is_set(), EGRESS_DOWN)?;
+        self.fit(frame, port.mtu)?;
+        if adjacency.on_link.is_set() {
+            self.send_to_neighbour(
+                frame,
+                port,
+                0,
+                view.neighbour(port.ifindex, destination),
+                || destination.into(),
+            )
+        } else {
+            self.send_to_neighbour(frame, port, 0, adjacency, || view.address_of(at))
+        }
+    }
+
+    fn choose_hop(&self, frame: &Frame, found: &Route) -> Result<Ref<Adjacency>> {
+        let view = self.view;
+        let is_up = |hop: &&Hop| view.get(view.get(hop.adjacency).port).up.is_set();
+        let hops = view.slice(found.hops()).iter().filter(is_up);
+        let flow = frame.flow_hash(self.seed)? >> 32;
+        hash::weighted(hops, |hop| hop.weight, flow as u32)
+            .map(|hop| hop.adjacency)
+            .ok_or(EGRESS_DOWN)
+    }
+
+    #[inline(never)]
+    fn deliver(&mut self, frame: &mut Frame) -> Result<Step<'a>> {
+        let is_icmpv6 =
+            frame.progress.family == Family::V6 && frame.ipv6()?.next_header == protocol::ICMPV6;
+        if is_icmpv6 && self.is_tunnel_error(frame.bytes()) {
+            return self.pass_on_error(frame);
+        }
+        self.mode
+            .note("deliver", || "the destination is the host's own".into());
+        finish(frame, Verdict::ToHost)
+    }
+}
+
+/// The prefix of this length that holds `address`.
+pub(super) fn prefix(address: Address, length: u8) -> IpNet {
+    IpNet::new_assert(address.into(), length).trunc()
+}

@@ -1,0 +1,18 @@
+//! The forwarding tables: the agent changes them through a [`Writer`], and everybody reads them
+//! through a [`Reader`].
+//!
+//! Records point to each other instead of copying each other: a SID to its policy, a route to its
+//! neighbours, a neighbour to its port. So a change costs the same however much depends on it.
+
+mod reader;
+pub(crate) mod records;
+pub(crate) mod relay;
+pub(crate) mod store;
+mod writer;
+
+pub use crate::region::{MAX_THREADS, TableError};
+pub(crate) use reader::View;
+pub use reader::{ConnectionStatus, Down, Reader, SidStatus, Tables, Traffic, release_readers};
+pub use records::Stamps;
+pub use relay::RelayEntry;
+pub use writer::Writer;

@@ -1,0 +1,154 @@
+//! What the tables hold, for the worker's packet I/O and BFD, and for path selection.
+
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::sync::atomic::Ordering::Relaxed;
+
+use ipnet::IpNet;
+
+use super::{Tables, View};
+use crate::bfd::{AllowedSource, ReflectorConfig, SessionConfig, SharedSession};
+use crate::spec::{self, Mac};
+use crate::tables::Stamps;
+use crate::tables::records::{Port, Session, route, split_key};
+use crate::tables::store::Key;
+use crate::wire::{Address, Family};
+
+impl Tables<'_> {
+    /// Numbers that tell whether a part has changed.
+    pub fn stamps(&self) -> Stamps {
+        self.view().root.stamps
+    }
+
+    /// The node's source address.
+    pub fn source_address(&self) -> Option<Ipv6Addr> {
+        Some(Ipv6Addr::from(self.view().root.settings.source))
+            .filter(|source| !source.is_unspecified())
+    }
+
+    /// The hop limit of the headers that we make.
+    pub fn hop_limit(&self) -> u8 {
+        self.view().root.settings.hop_limit
+    }
+
+    /// Every port, by interface index.
+    pub fn ports(&self) -> Vec<spec::Port> {
+        let view = self.view();
+        let all = view.root.ports.iter(view.window).map(|(_, port)| port);
+        let mut ports: Vec<_> = all
+            .filter(|port| !port.name.is_null())
+            .map(|port| describe(view, port))
+            .collect();
+        ports.sort_by_key(|port| port.ifindex);
+        ports
+    }
+
+    /// The Ethernet address of a neighbour.
+    pub fn neighbour(&self, ifindex: u32, address: IpAddr) -> Option<Mac> {
+        let adjacency = self.view().neighbour(ifindex, address.into());
+        adjacency.resolved.is_set().then_some(adjacency.mac)
+    }
+
+    /// Calls `each` with the neighbours that were sent to since the last call.
+    pub fn drain_used_neighbours(&self, mut each: impl FnMut(u32, IpAddr)) {
+        let view = self.view();
+        for (key, adjacency) in view.root.adjacencies.iter(view.window) {
+            if view.used_mark(adjacency).swap(0, Relaxed) != 0 {
+                let (ifindex, address) = split_key(key);
+                each(ifindex, address);
+            }
+        }
+    }
+
+    /// Whether packets to `address` are the worker's to finish, and not the host's.
+    pub fn claims(&self, address: IpAddr) -> bool {
+        let (view, address) = (self.view(), Address::from(address));
+        let steered = || view.root.steering.lookup(view.window, address).is_some();
+        address.is_routable()
+            && !view.is_local(address)
+            && (view.sid(address).is_some() || steered())
+    }
+
+    /// The prefixes of the local SIDs, and those that are steered.
+    pub fn claimed_prefixes(&self) -> impl Iterator<Item = IpNet> {
+        let View { root, window, .. } = self.view();
+        let sids = root.sids.iter(window).map(|(prefix, _)| prefix);
+        sids.chain(root.steering.iter(window).map(|(prefix, _)| prefix))
+    }
+
+    /// The host's own addresses.
+    pub fn local_addresses(&self) -> impl Iterator<Item = IpAddr> {
+        let View { root, window, .. } = self.view();
+        root.locals.iter(window).map(|(prefix, ())| prefix.addr())
+    }
+
+    /// The addresses that our tunnels come from, and so their ICMPv6 errors go to.
+    pub fn tunnel_sources(&self) -> impl Iterator<Item = Ipv6Addr> {
+        let View { root, window, .. } = self.view();
+        root.sources
+            .iter(window)
+            .map(|(_, source)| source.address.into())
+            .chain(self.source_address())
+    }
+
+    /// Whether a packet could be sent to this first SID: it is local, or has a route to a neighbour.
+    pub fn resolves(&self, sid: Ipv6Addr) -> bool {
+        let (view, address) = (self.view(), Address::v6(sid.into()));
+        let found = view.get(view.root.main).routes.lookup(view.window, address);
+        view.sid(address).is_some()
+            || found
+                .is_some_and(|(_, found)| matches!(found.kind, route::SINGLE | route::MULTIPATH))
+    }
+
+    /// Every BFD session, with its state.
+    pub fn sessions(&self) -> impl Iterator<Item = (&SessionConfig, &SharedSession)> {
+        let view = self.view();
+        view.root
+            .sessions
+            .iter(view.window)
+            .filter_map(move |(_, session)| open(view, session))
+    }
+
+    /// The session with this discriminator of ours.
+    pub fn session(&self, discriminator: u32) -> Option<(&SessionConfig, &SharedSession)> {
+        let view = self.view();
+        open(
+            view,
+            view.root
+                .sessions
+                .get(view.window, Key::number(discriminator)),
+        )
+    }
+
+    /// Every S-BFD reflector.
+    pub fn reflectors(&self) -> impl Iterator<Item = &ReflectorConfig> {
+        let View { root, window, .. } = self.view();
+        root.reflectors.iter(window).map(|(_, reflector)| reflector)
+    }
+
+    /// The allowed sources of every reflector.
+    pub fn allowed_sources(&self) -> impl Iterator<Item = &AllowedSource> {
+        let View { root, window, .. } = self.view();
+        root.allowed_sources
+            .iter(window)
+            .map(|(_, allowed)| allowed)
+    }
+}
+
+fn open<'a>(view: View<'a>, session: &Session) -> Option<(&'a SessionConfig, &'a SharedSession)> {
+    (!session.config.is_null()).then(|| (view.get(session.config), view.shared(session)))
+}
+
+fn describe(view: View, port: &Port) -> spec::Port {
+    spec::Port {
+        ifindex: port.ifindex,
+        name: view.name_of(port),
+        mac: port.mac,
+        mtu: port.mtu,
+        up: port.up.is_set(),
+        external: port.external.is_set(),
+        forwards_ipv4: port.forwards[Family::V4 as usize].is_set(),
+        forwards_ipv6: port.forwards[Family::V6 as usize].is_set(),
+        ipv4_address: Some(Ipv4Addr::from(port.ipv4_address))
+            .filter(|address| !address.is_unspecified()),
+    }
+}

@@ -1,0 +1,134 @@
+//! The lookups that the pipeline and the status share.
+
+use std::net::IpAddr;
+use std::sync::atomic::AtomicU8;
+
+use crate::bfd::{Liveness, SharedSession};
+use crate::hash;
+use crate::region::{Plain, Ref, Region, Slice, Window};
+use crate::tables::records::{
+    Adjacency, Circuit, List, Policy, Port, Root, Session, Sid, adjacency_key, split_key,
+};
+use crate::tables::relay::RelayTable;
+use crate::tables::store::{Key, Registry};
+use crate::wire::Address;
+
+/// The records of one version of the tables.
+#[derive(Clone, Copy)]
+pub(crate) struct View<'a> {
+    pub region: &'a Region,
+    pub window: &'a Window,
+    pub root: &'a Root,
+}
+
+impl<'a> View<'a> {
+    #[inline]
+    pub fn get<T: Plain>(self, at: Ref<T>) -> &'a T {
+        self.window.get(at)
+    }
+
+    #[inline]
+    pub fn slice<T: Plain>(self, at: Slice<T>) -> &'a [T] {
+        self.window.slice(at)
+    }
+
+    #[inline]
+    pub fn port(self, ifindex: u32) -> &'a Port {
+        self.root.ports.get(self.window, Key::number(ifindex))
+    }
+
+    #[inline]
+    pub fn port_of(self, circuit: &Circuit) -> &'a Port {
+        self.get(self.get(circuit.interface).port)
+    }
+
+    pub fn name_of(self, port: &Port) -> String {
+        String::from_utf8_lossy(self.slice(self.get(port.name).text)).into_owned()
+    }
+
+    #[inline]
+    pub fn neighbour(self, ifindex: u32, address: Address) -> &'a Adjacency {
+        self.root
+            .adjacencies
+            .get(self.window, adjacency_key(ifindex, address))
+    }
+
+    pub fn address_of(self, adjacency: Ref<Adjacency>) -> IpAddr {
+        split_key(Registry::key_of(self.window, adjacency)).1
+    }
+
+    /// Non-zero once the worker has sent to this neighbour.
+    #[inline]
+    pub fn used_mark(self, adjacency: &Adjacency) -> &'a AtomicU8 {
+        &self.region.state(adjacency.used, 1)[0]
+    }
+
+    #[inline(always)]
+    pub fn is_local(self, address: Address) -> bool {
+        self.root.locals.lookup(self.window, address).is_some()
+    }
+
+    #[inline(always)]
+    pub fn sid(self, address: Address) -> Option<&'a Sid> {
+        self.root
+            .sids
+            .lookup(self.window, address)
+            .map(|(_, sid)| sid)
+    }
+
+    /// The address A of a binding SID.
+    #[inline]
+    pub fn source_of(self, sid: &Sid) -> u128 {
+        let own = &self.get(sid.source).address;
+        u128::from_be_bytes(*if sid.source.is_null() {
+            &self.root.settings.source
+        } else {
+            own
+        })
+    }
+
+    #[inline]
+    pub fn relay_table(self, sid: &Sid, now_ms: u64) -> RelayTable<'a> {
+        RelayTable::new(self.region, self.get(sid.relay), now_ms)
+    }
+
+    pub fn shared(self, session: &Session) -> &'a SharedSession {
+        &self.region.state(session.shared, 1)[0]
+    }
+
+    /// Unit 0 of the state is never written, so a session that is absent reads as down.
+    fn liveness(self, list: &List) -> Liveness {
+        if list.session.is_null() {
+            Liveness::Live
+        } else {
+            self.shared(self.get(list.session)).liveness()
+        }
+    }
+
+    /// The list that carries the flow with this hash: one of the live lists of the best path that
+    /// has any or, failing that, of those that only wait to be restored.
+    #[inline]
+    pub fn choose_list(self, policy: &Policy, flow: u32) -> Option<&'a List> {
+        if policy.settled.is_set() {
+            return Some(self.get(policy.lists.element(0)));
+        }
+        self.choose_among(self.slice(policy.lists), flow)
+    }
+
+    fn choose_among(self, lists: &'a [List], flow: u32) -> Option<&'a List> {
+        [Liveness::Live, Liveness::Waiting]
+            .into_iter()
+            .find_map(|least| {
+                let usable = |list: &&List| self.liveness(list) >= least;
+                let first = lists.iter().position(|list| usable(&list))?;
+                let path = lists[first..]
+                    .iter()
+                    .take_while(|list| list.path == lists[first].path);
+                // A session may fail between the two passes that choosing takes.
+                Some(
+                    hash::weighted(path.filter(usable), |list| list.weight, flow)
+                        .unwrap_or(&lists[first]),
+                )
+            })
+    }
+}

@@ -1,0 +1,312 @@
+//! The layout of the tables. In every record, all zeros means absent.
+
+use std::net::IpAddr;
+
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::store::{Key, Lpm, Map, Pool, ROOT, Registry};
+use crate::bfd::{AllowedSource, ReflectorConfig, SessionConfig};
+use crate::region::{Ref, Slice};
+use crate::spec::{Flavors, Mac, PolicyKey};
+use crate::wire::{Address, Family};
+
+/// Declares records: plain data with a fixed layout.
+macro_rules! records {
+    ($($(#[$meta:meta])* $vis:vis struct $name:ident $fields:tt)*) => {$(
+        $(#[$meta])*
+        #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+        #[repr(C)]
+        $vis struct $name $fields
+    )*};
+}
+
+/// A `bool` for which every bit pattern is valid.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(crate) struct Flag(u8);
+
+impl Flag {
+    #[inline]
+    pub fn is_set(self) -> bool {
+        self.0 != 0
+    }
+}
+
+impl From<bool> for Flag {
+    fn from(set: bool) -> Self {
+        Self(set.into())
+    }
+}
+
+/// An enumeration for which every bit pattern is valid; its values are in the modules below.
+pub(crate) type Kind = u8;
+
+pub(crate) mod route {
+    pub const SINGLE: u8 = 1;
+    pub const MULTIPATH: u8 = 2;
+    pub const LOCAL: u8 = 3;
+    pub const BLACKHOLE: u8 = 4;
+    pub const UNREACHABLE: u8 = 5;
+    pub const PROHIBIT: u8 = 6;
+}
+
+pub(crate) mod action {
+    /// End, End.X, End.T and End.IL.
+    pub const ENDPOINT: u8 = 1;
+    /// End.DX and End.DT.
+    pub const DECAPSULATE: u8 = 2;
+    pub const BIND: u8 = 3;
+    pub const RELAY: u8 = 4;
+}
+
+records! {
+    /// Numbers that change when a part of the tables does.
+    #[derive(Debug, Default, PartialEq, Eq)]
+    pub struct Stamps {
+        /// The ports.
+        pub ports: u64,
+        /// The set of SIDs, steered prefixes and local addresses.
+        pub prefixes: u64,
+        /// BFD sessions, reflectors and the source address.
+        pub bfd: u64,
+    }
+
+    pub(crate) struct Root {
+        pub stamps: Stamps,
+        pub settings: Settings,
+        pub locals: Lpm<()>,
+        pub sids: Lpm<Sid>,
+        pub steering: Lpm<Steering>,
+        pub main: Ref<Table>,
+        /// How many SIDs, steered prefixes and routes there are.
+        pub prefixes: u32,
+        /// How many of the SIDs are relays.
+        pub relays: u32,
+        pub tables: Registry<Table>,
+        pub ports: Registry<Port>,
+        pub names: Registry<Name>,
+        pub adjacencies: Registry<Adjacency>,
+        pub connections: Registry<Circuit>,
+        pub policies: Registry<Policy>,
+        /// The source addresses that binding SIDs have of their own.
+        pub sources: Registry<Source>,
+        pub sessions: Registry<Session>,
+        pub reflectors: Map<ReflectorConfig>,
+        pub allowed_sources: Map<AllowedSource>,
+        pub pool: Pool,
+    }
+
+    pub(crate) struct Settings {
+        pub source: [u8; 16],
+        pub icmp_rate: u32,
+        pub icmp_burst: u32,
+        pub hop_limit: u8,
+        pub propagate_hop_limit: Flag,
+        pub padding: [u8; 2],
+    }
+
+    /// Found by interface index.
+    pub(crate) struct Port {
+        pub ifindex: u32,
+        pub mtu: u32,
+        pub name: Ref<Name>,
+        pub ipv4_address: [u8; 4],
+        pub mac: Mac,
+        pub up: Flag,
+        pub external: Flag,
+        /// By [`Family`].
+        pub forwards: [Flag; 2],
+        pub padding: [u8; 2],
+    }
+
+    /// The name of an interface, and the port that has it now.
+    pub(crate) struct Name {
+        pub port: Ref<Port>,
+        pub text: Slice<u8>,
+    }
+
+    /// A neighbour, or the whole link where the address is unspecified. See [`adjacency_key`].
+    pub(crate) struct Adjacency {
+        pub port: Ref<Port>,
+        /// A unit of state that the worker marks when it sends to the neighbour.
+        pub used: u32,
+        pub mac: Mac,
+        pub resolved: Flag,
+        pub on_link: Flag,
+    }
+
+    /// A routing table, found by Linux's number for it.
+    pub(crate) struct Table {
+        pub routes: Lpm<Route>,
+    }
+
+    pub(crate) struct Route {
+        /// The offset of an [`Adjacency`], or of an array of `count` [`Hop`]s.
+        pub target: u32,
+        pub count: u16,
+        pub kind: Kind,
+        pub padding: u8,
+    }
+
+    pub(crate) struct Hop {
+        pub adjacency: Ref<Adjacency>,
+        pub weight: u32,
+    }
+
+    /// A way out that needs no routing: an underlay connection, or the adjacency of one SID.
+    pub(crate) struct Circuit {
+        pub interface: Ref<Name>,
+        /// Only a connection has one.
+        pub counter: u32,
+        pub mtu: u32,
+        /// Left-aligned, as in [`Address`].
+        pub neighbor: [u8; 16],
+        pub mac: Mac,
+        pub vlan_id: u16,
+        pub configured: Flag,
+        pub enabled: Flag,
+        /// `mac` is given, so `neighbor` is not.
+        pub fixed: Flag,
+        pub neighbor_is_ipv4: Flag,
+    }
+
+    /// With its key, one cache line.
+    pub(crate) struct Sid {
+        pub counter: u32,
+        /// Where the packet is looked up next, unless it has a circuit or a policy.
+        pub table: Ref<Table>,
+        pub circuit: Ref<Circuit>,
+        pub policy: Ref<Policy>,
+        pub source: Ref<Source>,
+        pub relay: Ref<Relay>,
+        pub code: u16,
+        pub action: Kind,
+        pub flavors: Flavors,
+        pub length: u8,
+        pub block_length: u8,
+        pub reduced: Flag,
+        /// By [`Family`]: whether such an inner packet is taken out.
+        pub decapsulates: [Flag; 2],
+        pub padding: [u8; 7],
+    }
+
+    pub(crate) struct Source {
+        pub address: [u8; 16],
+    }
+
+    pub(crate) struct Relay {
+        /// The first unit of its table.
+        pub table: u32,
+        pub idle_timeout: u32,
+        pub max_entries: u32,
+        pub icmpv6_types: Slice<u8>,
+        pub udp_ports: Slice<u16>,
+        pub argument_length: u8,
+        pub replaces_oldest: Flag,
+        pub drops_when_full: Flag,
+        pub strips_quote: Flag,
+        pub discards_other: Flag,
+        pub padding: [u8; 3],
+    }
+
+    pub(crate) struct Steering {
+        pub policy: Ref<Policy>,
+        pub reduced: Flag,
+        pub padding: [u8; 3],
+    }
+
+    pub(crate) struct Policy {
+        /// The lists of all paths, in the order of the paths.
+        pub lists: Slice<List>,
+        pub counter: u32,
+        pub configured: Flag,
+        pub drop_upon_invalid: Flag,
+        /// The best path is one list that is not monitored, so there is nothing to choose.
+        pub settled: Flag,
+        pub padding: u8,
+    }
+
+    pub(crate) struct List {
+        /// As in an SRH: the last to be visited comes first.
+        pub segments: Slice<[u8; 16]>,
+        pub session: Ref<Session>,
+        pub weight: u32,
+        pub path: u32,
+    }
+
+    pub(crate) struct Session {
+        pub config: Ref<SessionConfig>,
+        /// The unit of its state; 0 unless it is configured.
+        pub shared: u32,
+    }
+}
+
+impl Root {
+    pub const AT: Ref<Self> = Ref::at(ROOT);
+}
+
+impl Route {
+    #[inline]
+    pub fn hops(&self) -> Slice<Hop> {
+        Slice::at(self.target, self.count.into())
+    }
+}
+
+impl Circuit {
+    #[inline]
+    pub fn neighbor(&self) -> Address {
+        let family = if self.neighbor_is_ipv4.is_set() {
+            Family::V4
+        } else {
+            Family::V6
+        };
+        Address {
+            bits: u128::from_be_bytes(self.neighbor),
+            family,
+        }
+    }
+}
+
+/// The key of an address together with a number.
+#[inline]
+fn numbered(number: u32, address: Address) -> Key {
+    Key::new(address.bits, u64::from(number) << 1 | address.family as u64)
+}
+
+/// The number and the address in an adjacency's or a policy's key.
+pub(crate) fn split_key(key: Key) -> (u32, IpAddr) {
+    let family = if key.tag() & 1 == Family::V4 as u64 {
+        Family::V4
+    } else {
+        Family::V6
+    };
+    (
+        (key.tag() >> 1) as u32,
+        Address {
+            bits: key.bits(),
+            family,
+        }
+        .into(),
+    )
+}
+
+#[inline]
+pub(crate) fn adjacency_key(ifindex: u32, address: Address) -> Key {
+    numbered(ifindex, address)
+}
+
+pub(crate) fn policy_key(key: PolicyKey) -> Key {
+    numbered(key.color, key.endpoint.into())
+}
+
+pub(crate) fn source_key(address: u128) -> Key {
+    Key::new(address, 0)
+}
+
+pub(crate) fn allowed_source_key(allowed: &AllowedSource) -> Key {
+    let prefix = allowed.prefix();
+    Key::new(
+        prefix.addr().into(),
+        u64::from(allowed.reflector) << 8 | u64::from(prefix.prefix_len()),
+    )
+}

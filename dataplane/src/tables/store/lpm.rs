@@ -1,0 +1,198 @@
+//! Longest-prefix match: a hash table for each prefix length in use, tried longest first.
+//!
+//! Each length also knows the bits that all its prefixes share, such as a locator. Most lengths are
+//! ruled out by that alone, so a lookup usually reads one slot, and a change writes one.
+
+use std::marker::PhantomData;
+use std::net::IpAddr;
+
+use ipnet::IpNet;
+use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
+
+use super::{Arena, Key, Map};
+use crate::region::{Plain, Ref, Slice, TableError, Window};
+use crate::wire::{Address, Family};
+
+/// A prefix of either family.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Prefix {
+    address: Address,
+    length: u8,
+}
+
+impl From<IpNet> for Prefix {
+    fn from(prefix: IpNet) -> Self {
+        Self {
+            address: prefix.network().into(),
+            length: prefix.prefix_len(),
+        }
+    }
+}
+
+impl Prefix {
+    fn key(self) -> Key {
+        Key::new(self.address.bits, 0)
+    }
+}
+
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Level {
+    mask: u128,
+    /// Any prefix that has been here.
+    sample: u128,
+    /// The bits in which every prefix that has been here equals `sample`.
+    shared: u128,
+    map: Map<()>,
+    length: u32,
+}
+
+impl Level {
+    #[inline]
+    fn may_hold(&self, address: Address) -> bool {
+        (address.bits ^ self.sample) & self.shared == 0
+    }
+
+    #[inline]
+    fn key(&self, address: Address) -> Key {
+        Key::new(address.bits & self.mask, 0)
+    }
+}
+
+/// A handle on a table of IPv4 and IPv6 prefixes. All zeros is an empty one.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(transparent)]
+pub(crate) struct Lpm<V>([Slice<Level>; 2], PhantomData<V>);
+
+impl<V: Plain> Lpm<V> {
+    #[inline]
+    fn levels<'a>(&self, window: &'a Window, family: Family) -> &'a [Level] {
+        window.slice(self.0[family as usize])
+    }
+
+    /// The longest prefix that holds `address`: its length and its value.
+    #[inline(always)]
+    pub fn lookup<'a>(&self, window: &'a Window, address: Address) -> Option<(u8, &'a V)> {
+        for level in self.levels(window, address.family) {
+            if level.may_hold(address)
+                && let Some(value) = level.map.cast().get(window, level.key(address))
+            {
+                return Some((level.length as u8, value));
+            }
+        }
+        None
+    }
+
+    /// Whether a prefix longer than `length` holds `address`.
+    #[inline(always)]
+    pub fn has_longer(&self, window: &Window, address: Address, length: u8) -> bool {
+        let levels = self.levels(window, address.family).iter();
+        levels
+            .take_while(|level| level.length > u32::from(length))
+            .any(|level| {
+                level.may_hold(address)
+                    && level
+                        .map
+                        .cast::<V>()
+                        .find(window, level.key(address))
+                        .is_some()
+            })
+    }
+
+    /// Starts to fetch what a lookup of `address` will read.
+    #[inline]
+    pub fn prefetch(&self, window: &Window, address: Address) {
+        for level in self.levels(window, address.family) {
+            if level.may_hold(address) {
+                level.map.cast::<V>().prefetch(window, level.key(address));
+            }
+        }
+    }
+
+    pub fn get<'a>(&self, window: &'a Window, prefix: Prefix) -> Option<&'a V> {
+        window
+            .get(self.level(window, prefix)?)
+            .map
+            .cast()
+            .get(window, prefix.key())
+    }
+
+    pub fn iter(self, window: &Window) -> impl Iterator<Item = (IpNet, &V)> {
+        [Family::V4, Family::V6]
+            .into_iter()
+            .flat_map(move |family| {
+                self.levels(window, family).iter().flat_map(move |level| {
+                    let entries = level.map.cast::<V>().iter(window);
+                    entries.map(move |(key, value)| {
+                        let address = IpAddr::from(Address {
+                            bits: key.bits(),
+                            family,
+                        });
+                        (IpNet::new_assert(address, level.length as u8), value)
+                    })
+                })
+            })
+    }
+
+    fn level(&self, window: &Window, prefix: Prefix) -> Option<Ref<Level>> {
+        let levels = self.0[prefix.address.family as usize];
+        let index = window
+            .slice(levels)
+            .iter()
+            .position(|level| level.length == u32::from(prefix.length));
+        index.map(|index| levels.element(index))
+    }
+
+    /// Returns the value that was replaced.
+    pub fn insert(
+        &mut self,
+        arena: &mut Arena,
+        prefix: Prefix,
+        value: V,
+    ) -> Result<Option<V>, TableError> {
+        let at = match self.level(arena, prefix) {
+            Some(at) => at,
+            None => self.add_level(arena, prefix)?,
+        };
+        let mut map = arena.get(at).map.cast();
+        let old = map.insert(arena, prefix.key(), value)?;
+        let level = arena.edit(at);
+        level.map = map.cast();
+        level.shared &= !(level.sample ^ prefix.address.bits);
+        Ok(old)
+    }
+
+    fn add_level(&mut self, arena: &mut Arena, prefix: Prefix) -> Result<Ref<Level>, TableError> {
+        let length = u32::from(prefix.length);
+        let mask = !u128::MAX.checked_shr(length).unwrap_or(0);
+        let level = Level {
+            mask,
+            sample: prefix.address.bits,
+            shared: mask,
+            map: Map::new_zeroed(),
+            length,
+        };
+        let stored = &mut self.0[prefix.address.family as usize];
+        let mut levels = arena.take_slice(*stored);
+        let index = levels.partition_point(|level| level.length > length);
+        levels.insert(index, level);
+        *stored = arena.store_slice(&levels)?;
+        Ok(stored.element(index))
+    }
+
+    pub fn remove(&mut self, arena: &mut Arena, prefix: Prefix) -> Result<Option<V>, TableError> {
+        let Some(at) = self.level(arena, prefix) else {
+            return Ok(None);
+        };
+        let mut map = arena.get(at).map.cast();
+        let old = map.remove(arena, prefix.key());
+        arena.edit(at).map = map.cast();
+        if map.len() == 0 {
+            let stored = &mut self.0[prefix.address.family as usize];
+            let mut levels = arena.take_slice(*stored);
+            levels.retain(|level| level.map.len() != 0);
+            *stored = arena.store_slice(&levels)?;
+        }
+        Ok(old)
+    }
+}

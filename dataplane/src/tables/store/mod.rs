@@ -1,0 +1,16 @@
+//! Containers that live in the tables. They know nothing of SRv6.
+//!
+//! All their bookkeeping is in the tables too, so that copying bytes is all it takes to replay a
+//! change, to undo one, or to take over from a dead writer.
+
+mod arena;
+mod lpm;
+mod map;
+mod pool;
+mod registry;
+
+pub(crate) use arena::{Arena, ROOT};
+pub(crate) use lpm::Lpm;
+pub(crate) use map::{Key, Map};
+pub(crate) use pool::{Class, Pool};
+pub(crate) use registry::Registry;

@@ -1,0 +1,276 @@
+//! Local SIDs and underlay connections.
+
+use std::net::IpAddr;
+
+use ipnet::{IpNet, Ipv6Net};
+use zerocopy::FromZeros;
+
+use super::{Item, Result, Writer};
+use crate::region::{Ref, TableError};
+use crate::spec::{
+    self, Behavior, Binding, Connection, Flavors, Layer2, MAIN_TABLE, Quote, WhenFull,
+};
+use crate::tables::records::{Circuit, Relay, Sid, Source, action, source_key};
+use crate::tables::relay::slot_bits;
+use crate::tables::store::{Class, Key};
+use crate::wire::Address;
+
+impl Writer {
+    /// Adds or changes a SID. Its counter goes on, and so does its relay table while the length of
+    /// the argument stays.
+    pub fn set_sid(&mut self, sid: &spec::Sid) -> Result {
+        self.stage(Item::Sid(sid.prefix.trunc()))?;
+        if let Some(fault) = sid.fault() {
+            return Err(TableError::Invalid(format!("SID {}: {fault}", sid.prefix)));
+        }
+        let prefix = IpNet::V6(sid.prefix).into();
+        let old = self.root.sids.get(&self.arena, prefix).copied();
+        let new = Sid {
+            counter: old.map_or_else(|| self.allocate(Class::Counter), |old| Ok(old.counter))?,
+            code: sid.behavior.code().unwrap_or_default(),
+            flavors: sid.behavior.flavors(),
+            length: sid.prefix.prefix_len(),
+            block_length: sid.block_length,
+            ..self.hold_behavior(&sid.behavior, old.map_or(Ref::NULL, |old| old.relay))?
+        };
+        self.root.sids.insert(&mut self.arena, prefix, new)?;
+        if let Some(old) = old {
+            return self.release_behavior(&old);
+        }
+        self.root.prefixes += 1;
+        self.root.stamps.prefixes += 1;
+        Ok(())
+    }
+
+    /// Removes a SID.
+    pub fn remove_sid(&mut self, prefix: Ipv6Net) -> Result {
+        self.stage(Item::Sid(prefix.trunc()))?;
+        let Some(old) = self
+            .root
+            .sids
+            .remove(&mut self.arena, IpNet::V6(prefix).into())?
+        else {
+            return Ok(());
+        };
+        self.root.prefixes -= 1;
+        self.root.stamps.prefixes += 1;
+        self.release_behavior(&old)?;
+        self.retire(Class::Counter, old.counter)
+    }
+
+    fn hold_behavior(&mut self, behavior: &Behavior, old_relay: Ref<Relay>) -> Result<Sid> {
+        let sid = |action, ipv4: bool, ipv6: bool| Sid {
+            action,
+            decapsulates: [ipv4.into(), ipv6.into()],
+            ..Sid::new_zeroed()
+        };
+        let usd = behavior.flavors().contains(Flavors::USD);
+        let end = sid(action::ENDPOINT, usd, usd);
+        let decap = |ipv4, ipv6| sid(action::DECAPSULATE, ipv4, ipv6);
+        Ok(match behavior {
+            Behavior::End { .. } => Sid {
+                table: self.hold_table(MAIN_TABLE)?,
+                ..end
+            },
+            Behavior::EndT { table, .. } => Sid {
+                table: self.hold_table(*table)?,
+                ..end
+            },
+            Behavior::EndX {
+                interface,
+                next_hop,
+                ..
+            } => Sid {
+                circuit: self.cross_connect(interface, (*next_hop).into())?,
+                ..end
+            },
+            Behavior::EndIl { connection, .. } => Sid {
+                circuit: self.hold_connection(Key::name(connection))?,
+                ..end
+            },
+            Behavior::EndDx6 {
+                interface,
+                next_hop,
+            } => Sid {
+                circuit: self.cross_connect(interface, (*next_hop).into())?,
+                ..decap(false, true)
+            },
+            Behavior::EndDx4 {
+                interface,
+                next_hop,
+            } => Sid {
+                circuit: self.cross_connect(interface, (*next_hop).into())?,
+                ..decap(true, false)
+            },
+            Behavior::EndDt6 { table } => Sid {
+                table: self.hold_table(*table)?,
+                ..decap(false, true)
+            },
+            Behavior::EndDt4 { table } => Sid {
+                table: self.hold_table(*table)?,
+                ..decap(true, false)
+            },
+            Behavior::EndDt46 { table } => Sid {
+                table: self.hold_table(*table)?,
+                ..decap(true, true)
+            },
+            Behavior::EndB6Encaps(binding) => self.hold_binding(binding)?,
+            Behavior::EndB6EncapsRelay(binding, relay) => Sid {
+                action: action::RELAY,
+                relay: self.store_relay(relay, old_relay)?,
+                ..self.hold_binding(binding)?
+            },
+        })
+    }
+
+    fn release_behavior(&mut self, sid: &Sid) -> Result {
+        self.root.tables.release(&mut self.arena, sid.table);
+        if self
+            .root
+            .sources
+            .release(&mut self.arena, sid.source)
+            .is_some()
+        {
+            self.root.stamps.prefixes += 1;
+        }
+        if self.arena.get(sid.circuit).counter != 0 {
+            self.release_connection(sid.circuit)?;
+        } else if !sid.circuit.is_null() {
+            let circuit = self.arena.take(sid.circuit);
+            self.release_name(circuit.interface);
+        }
+        if !sid.relay.is_null() {
+            let relay = self.arena.take(sid.relay);
+            self.arena.take_slice(relay.icmpv6_types);
+            self.arena.take_slice(relay.udp_ports);
+            self.retire(Class::Relay(slot_bits(relay.argument_length)), relay.table)?;
+            self.root.relays -= 1;
+        }
+        self.release_policy(sid.policy)
+    }
+
+    fn cross_connect(&mut self, interface: &str, next_hop: IpAddr) -> Result<Ref<Circuit>> {
+        let circuit = self.hold_circuit(interface)?;
+        self.arena.store(Circuit {
+            neighbor: Address::from(next_hop).bits.to_be_bytes(),
+            neighbor_is_ipv4: next_hop.is_ipv4().into(),
+            ..circuit
+        })
+    }
+
+    fn hold_circuit(&mut self, interface: &str) -> Result<Circuit> {
+        Ok(Circuit {
+            interface: self.hold_name(interface)?,
+            mtu: u32::MAX,
+            configured: true.into(),
+            enabled: true.into(),
+            ..Circuit::new_zeroed()
+        })
+    }
+
+    fn hold_binding(&mut self, binding: &Binding) -> Result<Sid> {
+        let source = binding.source_address.map_or(Ok(Ref::NULL), |address| {
+            self.root
+                .sources
+                .hold(&mut self.arena, source_key(address.into()), |_| {
+                    self.root.stamps.prefixes += 1;
+                    Ok(Source {
+                        address: address.octets(),
+                    })
+                })
+        })?;
+        Ok(Sid {
+            action: action::BIND,
+            policy: self.hold_policy(binding.policy)?,
+            source,
+            reduced: binding.reduced.into(),
+            ..Sid::new_zeroed()
+        })
+    }
+
+    /// Takes the table out of `old` if it fits.
+    fn store_relay(&mut self, relay: &spec::Relay, old: Ref<Relay>) -> Result<Ref<Relay>> {
+        let table = if self.arena.get(old).argument_length == relay.argument_length {
+            std::mem::take(&mut self.arena.edit(old).table)
+        } else {
+            self.allocate(Class::Relay(slot_bits(relay.argument_length)))?
+        };
+        let record = Relay {
+            table,
+            idle_timeout: relay.idle_timeout,
+            max_entries: relay.max_entries,
+            icmpv6_types: self.arena.store_slice(&relay.icmpv6_types)?,
+            udp_ports: self.arena.store_slice(&relay.udp_ports)?,
+            argument_length: relay.argument_length,
+            replaces_oldest: (relay.when_full == WhenFull::ReplaceOldest).into(),
+            drops_when_full: (relay.when_full == WhenFull::Drop).into(),
+            strips_quote: (relay.quote == Quote::Strip).into(),
+            discards_other: relay.discard_other.into(),
+            padding: [0; 3],
+        };
+        self.root.relays += 1;
+        self.arena.store(record)
+    }
+
+    /// Adds or changes an underlay connection. Its counter goes on.
+    pub fn set_connection(&mut self, name: &str, connection: &Connection) -> Result {
+        let key = Key::name(name);
+        self.stage(Item::Connection(key.bits()))?;
+        let at = self.hold_connection(key)?;
+        let mut new = Circuit {
+            mtu: connection.mtu.map_or(u32::MAX, u32::from),
+            vlan_id: connection.vlan_id.unwrap_or(0),
+            enabled: connection.enabled.into(),
+            ..self.hold_circuit(&connection.interface)?
+        };
+        match connection.layer2 {
+            Layer2::RemoteMac(mac) => (new.mac, new.fixed) = (mac, true.into()),
+            Layer2::Neighbor(address) => new.neighbor = address.octets(),
+        }
+        self.replace_connection(at, new)
+    }
+
+    /// Removes an underlay connection.
+    pub fn remove_connection(&mut self, name: &str) -> Result {
+        self.remove_connection_by_key(Key::name(name))
+    }
+
+    pub(super) fn remove_connection_by_key(&mut self, key: Key) -> Result {
+        self.stage(Item::Connection(key.bits()))?;
+        let at = self.root.connections.find(&self.arena, key);
+        if at.is_null() {
+            Ok(())
+        } else {
+            self.replace_connection(at, Circuit::new_zeroed())
+        }
+    }
+
+    fn replace_connection(&mut self, at: Ref<Circuit>, new: Circuit) -> Result {
+        let old = *self.arena.get(at);
+        *self.arena.edit(at) = Circuit {
+            counter: old.counter,
+            ..new
+        };
+        self.release_name(old.interface);
+        if old.configured.is_set() {
+            self.release_connection(at)
+        } else {
+            Ok(())
+        }
+    }
+
+    fn hold_connection(&mut self, key: Key) -> Result<Ref<Circuit>> {
+        let pool = &mut self.root.pool;
+        self.root.connections.hold(&mut self.arena, key, |arena| {
+            Ok(Circuit {
+                counter: pool.allocate(arena, Class::Counter)?,
+                ..Circuit::new_zeroed()
+            })
+        })
+    }
+
+    fn release_connection(&mut self, at: Ref<Circuit>) -> Result {
+        let last = self.root.connections.release(&mut self.arena, at);
+        last.map_or(Ok(()), |last| self.retire(Class::Counter, last.counter))
+    }
+}

@@ -1,0 +1,107 @@
+//! Addresses as the tables look them up.
+
+use std::fmt;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+
+use super::{ethernet, protocol};
+
+/// An IP version. Records index small arrays with it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Family {
+    V4,
+    V6,
+}
+
+impl Family {
+    /// The family of the packet that a next header names, if it names one.
+    #[inline]
+    pub fn from_protocol(next_header: u8) -> Option<Self> {
+        match next_header {
+            protocol::IPV4 => Some(Self::V4),
+            protocol::IPV6 => Some(Self::V6),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn protocol(self) -> u8 {
+        match self {
+            Self::V4 => protocol::IPV4,
+            Self::V6 => protocol::IPV6,
+        }
+    }
+
+    #[inline]
+    pub fn ethertype(self) -> u16 {
+        match self {
+            Self::V4 => ethernet::IPV4,
+            Self::V6 => ethernet::IPV6,
+        }
+    }
+}
+
+/// An address of either family, aligned to the left, so that prefixes of both are alike.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Address {
+    pub bits: u128,
+    pub family: Family,
+}
+
+impl Address {
+    #[inline]
+    pub fn v4(octets: [u8; 4]) -> Self {
+        Self {
+            bits: u128::from(u32::from_be_bytes(octets)) << 96,
+            family: Family::V4,
+        }
+    }
+
+    #[inline]
+    pub fn v6(bits: u128) -> Self {
+        Self {
+            bits,
+            family: Family::V6,
+        }
+    }
+
+    /// Whether it names one node beyond the link: it is not unspecified, loopback, link-local,
+    /// multicast or the broadcast address.
+    #[inline]
+    pub fn is_routable(self) -> bool {
+        let top = (self.bits >> 96) as u32;
+        match self.family {
+            Family::V4 => !matches!(
+                top.to_be_bytes(),
+                [0 | 127 | 224..=239, ..] | [169, 254, ..] | [255, 255, 255, 255]
+            ),
+            Family::V6 => {
+                (1..0xfe80_0000).contains(&top)
+                    || (self.bits > 1 && top >> 24 != 0xff && top >> 22 != 0xfe80 >> 6)
+            }
+        }
+    }
+}
+
+impl From<IpAddr> for Address {
+    fn from(address: IpAddr) -> Self {
+        match address {
+            IpAddr::V4(address) => Self::v4(address.octets()),
+            IpAddr::V6(address) => Self::v6(address.into()),
+        }
+    }
+}
+
+impl From<Address> for IpAddr {
+    fn from(address: Address) -> Self {
+        match address.family {
+            Family::V4 => Ipv4Addr::from((address.bits >> 96) as u32).into(),
+            Family::V6 => Ipv6Addr::from(address.bits).into(),
+        }
+    }
+}
+
+impl fmt::Display for Address {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        IpAddr::from(*self).fmt(f)
+    }
+}

@@ -1,0 +1,25 @@
+//! Ethernet II and 802.1Q.
+
+use zerocopy::network_endian::U16;
+
+/// The EtherType of IPv4.
+pub const IPV4: u16 = 0x0800;
+/// The EtherType of IPv6.
+pub const IPV6: u16 = 0x86dd;
+/// The EtherType that announces a [`VlanTag`].
+pub const VLAN: u16 = 0x8100;
+
+super::headers! {
+    /// The header of a frame.
+    pub struct EthernetHeader {
+        pub destination: [u8; 6],
+        pub source: [u8; 6],
+        pub ethertype: U16,
+    }
+
+    /// What follows an [`EthernetHeader`] whose type is [`VLAN`].
+    pub struct VlanTag {
+        pub id: U16,
+        pub ethertype: U16,
+    }
+}
