@@ -5,12 +5,15 @@ pub mod clock;
 pub mod control;
 mod drops;
 mod hash;
+mod io;
 pub mod pipeline;
 mod region;
 mod seqpacket;
 pub mod spec;
 pub mod supervisor;
+mod sys;
 pub mod tables;
 pub mod wire;
+pub mod worker;
 
 pub use drops::DropReason;

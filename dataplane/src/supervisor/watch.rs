@@ -11,6 +11,7 @@ use super::process::Process;
 use super::{Ending, Shared};
 use crate::control::{Event, HEARTBEAT, Options, Report};
 use crate::seqpacket::wait_readable;
+use crate::tables;
 
 /// Heartbeats that a worker may miss.
 const HUNG_AFTER: u32 = 5;
@@ -57,6 +58,8 @@ impl Watch {
     }
 
     pub fn spawn(&self) -> io::Result<Process> {
+        // The last worker may have died while reading, which would keep commits waiting.
+        tables::release_readers(&self.region).map_err(io::Error::other)?;
         Process::spawn(&self.options, &self.environment, &self.region)
     }
 

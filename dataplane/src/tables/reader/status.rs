@@ -120,6 +120,20 @@ impl Tables<'_> {
             .map(|list| list.path as usize)
     }
 
+    /// The discriminators of the sessions whose lists carry a policy's traffic now.
+    pub(crate) fn sessions_in_use(&self, key: PolicyKey) -> impl Iterator<Item = u32> {
+        let (view, policy) = (self.view(), self.policy(key));
+        let chosen = view
+            .choose_list(policy, 0)
+            .map(|list| (list.path, view.liveness(list)));
+        let lists = view.slice(policy.lists).iter();
+        lists
+            .filter(move |list| {
+                !list.session.is_null() && Some((list.path, view.liveness(list))) == chosen
+            })
+            .map(move |list| view.get(view.get(list.session).config).discriminator)
+    }
+
     /// How many packets were dropped for each reason.
     pub fn drops(&self) -> impl Iterator<Item = (DropReason, u64)> {
         DropReason::ALL

@@ -97,7 +97,7 @@ impl<'a> View<'a> {
     }
 
     /// Unit 0 of the state is never written, so a session that is absent reads as down.
-    fn liveness(self, list: &List) -> Liveness {
+    pub fn liveness(self, list: &List) -> Liveness {
         if list.session.is_null() {
             Liveness::Live
         } else {

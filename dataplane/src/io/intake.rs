@@ -1,0 +1,108 @@
+//! Where a queue puts what it receives.
+
+use std::net::IpAddr;
+
+use super::offload::{self, Offload};
+use super::{ETHERNET_LEN, VLAN_TAG_LEN};
+use crate::DropReason;
+use crate::pipeline::{Batch, Origin, Pipeline};
+use crate::sys::mapping::Mapping;
+
+const MACS_LEN: usize = 12;
+
+/// Fills a batch with frames as the pipeline wants them: untagged, whole, and one to a packet.
+pub struct Intake<'a> {
+    pub batch: &'a mut Batch,
+    pub pipeline: &'a Pipeline,
+    pub ifindex: u32,
+}
+
+impl Intake<'_> {
+    #[inline]
+    pub fn is_full(&self) -> bool {
+        self.batch.is_full()
+    }
+
+    pub fn drop_frame(&mut self, reason: DropReason) {
+        self.pipeline.count_drop(reason, 1);
+    }
+
+    /// Room for a frame.
+    #[inline]
+    pub fn push(&mut self, len: usize, tagged: bool) -> &mut [u8] {
+        self.batch.push(
+            Origin::Port {
+                ifindex: self.ifindex,
+                tagged,
+            },
+            len,
+        )
+    }
+
+    /// Takes a frame out of a ring, less its VLAN tag if it has one.
+    #[inline]
+    pub fn copy(&mut self, ring: &Mapping, offset: usize, len: usize) -> &mut [u8] {
+        let tag = (len >= ETHERNET_LEN + VLAN_TAG_LEN).then(|| ring.read(offset + MACS_LEN));
+        let Some(vlan) = tag.and_then(vlan_id) else {
+            let frame = self.push(len, false);
+            ring.copy_out(offset, frame);
+            return frame;
+        };
+        let frame = self.push(len - VLAN_TAG_LEN, vlan != 0);
+        ring.copy_out(offset, &mut frame[..MACS_LEN]);
+        ring.copy_out(offset + MACS_LEN + VLAN_TAG_LEN, &mut frame[MACS_LEN..]);
+        frame
+    }
+
+    /// Takes a frame that is in our own memory, less its VLAN tag if it has one.
+    pub fn copy_slice(&mut self, frame: &[u8]) {
+        let vlan = frame
+            .get(MACS_LEN..)
+            .and_then(<[u8]>::first_chunk)
+            .copied()
+            .and_then(vlan_id);
+        let (macs, rest) = frame.split_at(MACS_LEN.min(frame.len()));
+        let rest = &rest[vlan.map_or(0, |_| VLAN_TAG_LEN)..];
+        let copy = self.push(macs.len() + rest.len(), vlan.is_some_and(|vlan| vlan != 0));
+        copy[..macs.len()].copy_from_slice(macs);
+        copy[macs.len()..].copy_from_slice(rest);
+    }
+
+    /// Takes an untagged frame whose sender left work to a network card, and does that work.
+    pub fn finish(&mut self, frame: &[u8], offload: &Offload, tagged: bool) {
+        // The host's own bulk transfers come this way too, and are not worth cutting up.
+        if !destination(frame).is_some_and(|address| self.pipeline.reader().read().claims(address))
+        {
+            return;
+        }
+        let origin = Origin::Port {
+            ifindex: self.ifindex,
+            tagged,
+        };
+        if offload::segment(frame, offload, self.batch, origin).is_none() {
+            self.drop_frame(DropReason::BadOffload);
+        }
+    }
+}
+
+/// The VLAN of an 802.1Q tag, if these octets are one.
+#[inline]
+pub fn vlan_id([a, b, c, d]: [u8; 4]) -> Option<u16> {
+    ([a, b] == [0x81, 0x00]).then(|| u16::from_be_bytes([c, d]) & 0xfff)
+}
+
+fn destination(frame: &[u8]) -> Option<IpAddr> {
+    let packet = frame.get(ETHERNET_LEN..)?;
+    match packet.first()? >> 4 {
+        4 => packet
+            .get(16..)?
+            .first_chunk::<4>()
+            .copied()
+            .map(IpAddr::from),
+        _ => packet
+            .get(24..)?
+            .first_chunk::<16>()
+            .copied()
+            .map(IpAddr::from),
+    }
+}

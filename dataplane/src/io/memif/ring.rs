@@ -1,0 +1,142 @@
+//! A memif ring and its buffers. In both directions the client moves the head and the server the tail.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::fence;
+
+use rustix::event::{EventfdFlags, eventfd};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use crate::sys::mapping::Mapping;
+
+/// The size of a buffer. A longer frame takes a chain of them.
+pub const BUFFER: usize = 2048;
+
+/// Buffers a power of two apart would all compete for the same few cache sets.
+const STRIDE: usize = BUFFER + 64;
+
+const COOKIE: u32 = 0x03e3_1f20;
+const FLAGS: usize = 4;
+const HEAD: usize = 6;
+const TAIL: usize = 64;
+const DESCRIPTORS: usize = 128;
+
+/// In the ring's flags: the receiver is polling, and wants no interrupt.
+const POLLING: u16 = 1;
+
+#[derive(FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+pub struct Descriptor {
+    flags: u16,
+    region: u16,
+    pub len: u32,
+    offset: u32,
+    metadata: u32,
+}
+
+impl Descriptor {
+    /// Whether the frame goes on in the next buffer.
+    pub fn continues(&self) -> bool {
+        self.flags & 1 != 0
+    }
+}
+
+pub struct Ring {
+    /// The whole region.
+    pub memory: Mapping,
+    start: usize,
+    buffers: usize,
+    pub size: u16,
+    interrupt: OwnedFd,
+}
+
+impl Ring {
+    fn header_len(log2_size: u8) -> usize {
+        (DESCRIPTORS + (size_of::<Descriptor>() << log2_size)).next_multiple_of(64)
+    }
+
+    /// The octets that a ring and its buffers take.
+    pub fn footprint(log2_size: u8) -> usize {
+        Self::header_len(log2_size) + (STRIDE << log2_size)
+    }
+
+    /// Lays out a ring at `start` in a region of `len` octets.
+    pub fn new(region: &OwnedFd, len: usize, start: usize, log2_size: u8) -> io::Result<Self> {
+        let mut ring = Self {
+            memory: Mapping::shared(region, 0, len)?,
+            start,
+            buffers: start + Self::header_len(log2_size),
+            size: 1 << log2_size,
+            interrupt: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+        };
+        ring.memory.write(start, COOKIE);
+        (0..ring.size).for_each(|slot| ring.describe(slot, BUFFER, false));
+        Ok(ring)
+    }
+
+    pub fn interrupt(&self) -> BorrowedFd<'_> {
+        self.interrupt.as_fd()
+    }
+
+    #[inline]
+    fn index(&self, slot: u16) -> usize {
+        usize::from(slot & (self.size - 1))
+    }
+
+    /// Where a slot's buffer is. The descriptor says so too, but the server can write to that.
+    #[inline]
+    pub fn buffer(&self, slot: u16) -> usize {
+        self.buffers + self.index(slot) * STRIDE
+    }
+
+    #[inline]
+    fn descriptor_offset(&self, slot: u16) -> usize {
+        self.start + DESCRIPTORS + self.index(slot) * size_of::<Descriptor>()
+    }
+
+    #[inline]
+    pub fn descriptor(&self, slot: u16) -> Descriptor {
+        self.memory.read(self.descriptor_offset(slot))
+    }
+
+    #[inline]
+    pub fn describe(&mut self, slot: u16, len: usize, continues: bool) {
+        let offset = self.buffer(slot) as u32;
+        let descriptor = Descriptor {
+            flags: continues.into(),
+            region: 0,
+            len: len as u32,
+            offset,
+            metadata: 0,
+        };
+        self.memory.write(self.descriptor_offset(slot), descriptor);
+    }
+
+    #[inline]
+    pub fn tail(&self) -> u16 {
+        self.memory.atomic_u16(self.start + TAIL).load(Acquire)
+    }
+
+    #[inline]
+    pub fn set_head(&self, head: u16) {
+        self.memory
+            .atomic_u16(self.start + HEAD)
+            .store(head, Release);
+    }
+
+    /// As the receiver, says whether the sender can spare itself the interrupt.
+    pub fn set_polling(&self, polling: bool) {
+        self.memory
+            .atomic_u16(self.start + FLAGS)
+            .store(if polling { POLLING } else { 0 }, SeqCst);
+    }
+
+    /// As the sender, wakes a receiver that is not polling.
+    pub fn notify(&self) {
+        fence(SeqCst);
+        if self.memory.atomic_u16(self.start + FLAGS).load(Relaxed) & POLLING == 0 {
+            _ = rustix::io::write(&self.interrupt, 1u64.as_bytes());
+        }
+    }
+}

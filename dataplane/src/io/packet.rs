@@ -1,0 +1,273 @@
+//! AF_PACKET: a TPACKET_V2 ring to receive, and `sendmmsg` to transmit.
+//!
+//! The ring has a copy of each frame, and Linux goes on with the original.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::Ordering::{Acquire, Release};
+
+use libc::{
+    BPF_ABS, BPF_ALU, BPF_AND, BPF_JEQ, BPF_JMP, BPF_K, BPF_LD, BPF_RET, BPF_W, SOL_PACKET,
+};
+use rustix::io::Errno;
+use rustix::net::{self, AddressFamily, RecvFlags, SocketFlags, SocketType, sockopt};
+use zerocopy::{FromBytes, IntoBytes};
+
+use super::offload::Offload;
+use super::{Intake, Link, Queue, doing};
+use crate::DropReason;
+use crate::sys::mapping::Mapping;
+use crate::sys::socket::{self, instruction};
+
+/// A slot holds a frame of the usual MTU. A longer one waits in the socket's own queue.
+const SLOT: usize = 2048;
+const SLOTS: usize = 2048;
+const BLOCK: usize = 64 * 1024;
+const SOCKET_BUFFER: usize = 4 << 20;
+
+/// The most that Linux gathers in one frame, unless told otherwise, with room for its headers.
+const LONGEST_FRAME: usize = (64 + 1) * 1024;
+
+/// `struct tpacket2_hdr`.
+#[derive(FromBytes, IntoBytes)]
+#[repr(C)]
+struct SlotHeader {
+    status: u32,
+    len: u32,
+    captured: u32,
+    frame_offset: u16,
+    _network_offset: u16,
+    _time: [u32; 2],
+    vlan_tci: u16,
+    _vlan_protocol: u16,
+}
+
+struct PacketQueue {
+    receiver: OwnedFd,
+    sender: OwnedFd,
+    ring: Mapping,
+    next: usize,
+    scratch: Vec<u8>,
+}
+
+/// Opens `count` queues on `link`, between which Linux shares out the flows.
+pub fn open(link: &Link, count: usize) -> io::Result<Vec<Box<dyn Queue>>> {
+    let mut queues = Vec::new();
+    let mut group = None;
+    for _ in 0..count {
+        let queue = PacketQueue::open(link.ifindex)?;
+        if count > 1 {
+            group = Some(
+                join(&queue.receiver, group).map_err(doing("share the port between threads"))?,
+            );
+        }
+        queues.push(queue);
+    }
+    // Only now: a socket that had not yet joined would have had a second copy of every frame.
+    for queue in &queues {
+        socket::attach_filter(&queue.receiver, &filter(&link.vlans))?;
+    }
+    Ok(queues
+        .into_iter()
+        .map(|queue| Box::new(queue) as _)
+        .collect())
+}
+
+/// A socket that sends frames on a link, and receives nothing.
+pub fn sender(ifindex: u32) -> io::Result<OwnedFd> {
+    let sender = unbound()?;
+    socket::bind_link(&sender, ifindex, 0).map_err(doing("bind to the interface"))?;
+    Ok(sender)
+}
+
+fn unbound() -> io::Result<OwnedFd> {
+    let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
+    let socket = net::socket_with(AddressFamily::PACKET, SocketType::RAW, flags, None)
+        .map_err(doing("open a packet socket, which needs CAP_NET_RAW"))?;
+    socket::enlarge_buffers(&socket, SOCKET_BUFFER)?;
+    Ok(socket)
+}
+
+/// Joins a fanout group, or makes one, and returns its number.
+fn join(receiver: &OwnedFd, group: Option<u32>) -> io::Result<u32> {
+    let request = match group {
+        Some(group) => libc::PACKET_FANOUT_HASH << 16 | group,
+        None => (libc::PACKET_FANOUT_HASH | libc::PACKET_FANOUT_FLAG_UNIQUEID) << 16,
+    };
+    socket::set_option(receiver, SOL_PACKET, libc::PACKET_FANOUT, request)?;
+    Ok(socket::option::<u32>(receiver, SOL_PACKET, libc::PACKET_FANOUT)? & 0xffff)
+}
+
+const REJECT: libc::sock_filter = instruction(BPF_RET | BPF_K, 0, 0, 0);
+
+/// Accepts IP that was sent to the port's own MAC, unless its VLAN is one of `vlans`.
+fn filter(vlans: &[u16]) -> Vec<libc::sock_filter> {
+    let load = |field: i32| {
+        instruction(
+            BPF_LD | BPF_W | BPF_ABS,
+            (libc::SKF_AD_OFF + field) as u32,
+            0,
+            0,
+        )
+    };
+    let skip = |value: i32, if_equal, otherwise| {
+        instruction(BPF_JMP | BPF_JEQ | BPF_K, value as u32, if_equal, otherwise)
+    };
+    let accept = instruction(BPF_RET | BPF_K, u32::MAX, 0, 0);
+    let mut program = vec![
+        load(libc::SKF_AD_PKTTYPE),
+        skip(libc::PACKET_HOST.into(), 0, 3),
+        load(libc::SKF_AD_PROTOCOL),
+        skip(libc::ETH_P_IPV6, 2, 0),
+        skip(libc::ETH_P_IP, 1, 0),
+        REJECT,
+        load(libc::SKF_AD_VLAN_TAG_PRESENT),
+        skip(0, 0, 1),
+        accept,
+        load(libc::SKF_AD_VLAN_TAG),
+        instruction(BPF_ALU | BPF_AND | BPF_K, 0xfff, 0, 0),
+    ];
+    // Each run of consecutive VLANs is one test, as a program's length is limited.
+    for run in vlans.chunk_by(|a, b| a + 1 == *b) {
+        let (first, last) = (run[0].into(), run[run.len() - 1].into());
+        program.push(instruction(BPF_JMP | libc::BPF_JGE | BPF_K, first, 0, 2));
+        program.extend([
+            instruction(BPF_JMP | libc::BPF_JGT | BPF_K, last, 1, 0),
+            REJECT,
+        ]);
+    }
+    program.push(accept);
+    program
+}
+
+impl PacketQueue {
+    fn open(ifindex: u32) -> io::Result<Self> {
+        let receiver = unbound()?;
+        socket::attach_filter(&receiver, &[REJECT])?;
+        let set = |name, value: i32| socket::set_option(&receiver, SOL_PACKET, name, value);
+        // Version 3 would keep a lone frame waiting until its block timed out.
+        set(
+            libc::PACKET_VERSION,
+            libc::tpacket_versions::TPACKET_V2 as i32,
+        )?;
+        set(libc::PACKET_VNET_HDR, 1)?;
+        set(libc::PACKET_COPY_THRESH, 1)?;
+        set(libc::PACKET_IGNORE_OUTGOING, 1)?;
+        let layout = [BLOCK, SLOTS * SLOT / BLOCK, SLOT, SLOTS].map(|number| number as u32);
+        socket::set_option(&receiver, SOL_PACKET, libc::PACKET_RX_RING, layout)
+            .map_err(doing("make a packet ring"))?;
+        let ring = Mapping::shared(&receiver, 0, SLOTS * SLOT)?;
+        socket::bind_link(&receiver, ifindex, libc::ETH_P_ALL as u16)
+            .map_err(doing("bind to the interface"))?;
+        let scratch = vec![0; size_of::<Offload>() + LONGEST_FRAME];
+        Ok(Self {
+            receiver,
+            sender: sender(ifindex)?,
+            ring,
+            next: 0,
+            scratch,
+        })
+    }
+
+    fn take(&mut self, slot: usize, intake: &mut Intake<'_>) -> Result<(), DropReason> {
+        let header: SlotHeader = self.ring.read(slot);
+        let (start, len) = (slot + usize::from(header.frame_offset), header.len as usize);
+        let tagged =
+            header.status & libc::TP_STATUS_VLAN_VALID != 0 && header.vlan_tci & 0xfff != 0;
+        let with_offload = size_of::<Offload>() + len;
+
+        if header.status & libc::TP_STATUS_COPY != 0 {
+            self.receive_long(with_offload)?;
+        } else if header.captured < header.len {
+            return Err(DropReason::RxRingFull);
+        } else if self
+            .ring
+            .read::<Offload>(start - size_of::<Offload>())
+            .is_none()
+        {
+            self.ring.copy_out(start, intake.push(len, tagged));
+            return Ok(());
+        } else {
+            self.ring.copy_out(
+                start - size_of::<Offload>(),
+                &mut self.scratch[..with_offload],
+            );
+        }
+
+        match Offload::read_from_prefix(&self.scratch[..with_offload]) {
+            Ok((offload, frame)) if offload.is_none() => {
+                intake.push(len, tagged).copy_from_slice(frame)
+            }
+            Ok((offload, frame)) => intake.finish(frame, &offload, tagged),
+            Err(_) => return Err(DropReason::BadOffload),
+        }
+        Ok(())
+    }
+
+    /// Reads a frame that did not fit its slot.
+    fn receive_long(&mut self, expected: usize) -> Result<(), DropReason> {
+        loop {
+            match net::recv(&self.receiver, &mut self.scratch[..], RecvFlags::TRUNC) {
+                Ok((stored, len)) if len == expected => {
+                    return if stored == len {
+                        Ok(())
+                    } else {
+                        Err(DropReason::FrameTooLong)
+                    };
+                }
+                // A link that went down leaves an error in front of the frame.
+                Ok(_) | Err(Errno::NETDOWN) => {}
+                Err(_) => return Err(DropReason::RxRingFull),
+            }
+        }
+    }
+}
+
+impl Queue for PacketQueue {
+    fn receive(&mut self, intake: &mut Intake<'_>) {
+        // Bounded, because the host's own frames use up slots without filling the batch.
+        for _ in 0..socket::MAX_BURST {
+            let slot = self.next * SLOT;
+            if intake.is_full()
+                || self.ring.atomic_u32(slot).load(Acquire) & libc::TP_STATUS_USER == 0
+            {
+                return;
+            }
+            self.next = (self.next + 1) % SLOTS;
+            if let Err(reason) = self.take(slot, intake) {
+                intake.drop_frame(reason);
+            }
+            self.ring
+                .atomic_u32(slot)
+                .store(libc::TP_STATUS_KERNEL, Release);
+        }
+    }
+
+    fn transmit(&mut self, mut frames: &[&[u8]]) -> usize {
+        let mut total = 0;
+        while !frames.is_empty() {
+            let sent = socket::send_many(&self.sender, frames).unwrap_or(0);
+            total += sent;
+            // A frame that fails is passed over.
+            frames = &frames[sent.max(1)..];
+        }
+        total
+    }
+
+    fn files(&self) -> Vec<BorrowedFd<'_>> {
+        vec![self.receiver.as_fd()]
+    }
+
+    fn clear_error(&mut self) {
+        _ = sockopt::socket_error(&self.receiver);
+    }
+
+    fn give_back(&mut self, _frame: &[u8]) -> bool {
+        true
+    }
+
+    fn take_overflow(&mut self) -> u64 {
+        let statistics = socket::option(&self.receiver, SOL_PACKET, libc::PACKET_STATISTICS);
+        statistics.map_or(0, |[_packets, drops]: [u32; 2]| drops.into())
+    }
+}

@@ -1,0 +1,90 @@
+//! The open sockets that the `ports` thread lends to the forwarders.
+
+use std::io;
+use std::os::fd::OwnedFd;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use crate::io::Queue;
+use crate::io::host::Host;
+use crate::sys::udp::UdpSocket;
+
+/// Replaced whole whenever a part changes.
+#[derive(Clone, Default)]
+pub struct Attachments {
+    /// In the order of their interface indexes.
+    pub ports: Vec<Arc<Port>>,
+    pub host: Option<Arc<Host>>,
+    pub bfd: BfdSockets,
+    /// The version of the BFD tables that the sockets were opened for.
+    pub bfd_stamp: Option<u64>,
+}
+
+impl Attachments {
+    /// The queue by which forwarder `index` transmits on a port.
+    #[inline]
+    pub fn lane(&self, ifindex: u32, index: usize) -> Option<&Lane> {
+        let position = self
+            .ports
+            .binary_search_by_key(&ifindex, |port| port.ifindex)
+            .ok()?;
+        let lanes = &self.ports[position].lanes;
+        Some(&lanes[index % lanes.len()])
+    }
+}
+
+/// Each is open only while something needs it, which leaves its port to other programs.
+#[derive(Clone, Default)]
+pub struct BfdSockets {
+    pub multihop: Option<Arc<UdpSocket>>,
+    pub reflector: Option<Arc<UdpSocket>>,
+    /// The source of our sessions' packets, and so where reflectors answer.
+    pub source: Option<Arc<UdpSocket>>,
+}
+
+impl BfdSockets {
+    pub fn iter(&self) -> impl Iterator<Item = &UdpSocket> {
+        [&self.multihop, &self.reflector, &self.source]
+            .into_iter()
+            .filter_map(Option::as_deref)
+    }
+}
+
+pub struct Port {
+    pub ifindex: u32,
+    /// Frames cost its peer least when we look for them without sleeping.
+    pub prefers_polling: bool,
+    pub lanes: Vec<Lane>,
+}
+
+impl Port {
+    /// The queues that forwarder `index` of `count` receives on.
+    pub fn lanes_of(&self, index: usize, count: usize) -> impl Iterator<Item = &Lane> {
+        self.lanes.iter().skip(index).step_by(count)
+    }
+}
+
+/// A queue, locked once a batch. Two threads want it only on a port with fewer queues than threads.
+pub struct Lane {
+    queue: Mutex<Box<dyn Queue>>,
+    /// Copies of the queue's files, to wait on without the lock.
+    pub files: Vec<OwnedFd>,
+}
+
+impl Lane {
+    pub fn new(queue: Box<dyn Queue>) -> io::Result<Self> {
+        let files = queue
+            .files()
+            .iter()
+            .map(|file| file.try_clone_to_owned())
+            .collect::<io::Result<_>>()?;
+        Ok(Self {
+            queue: Mutex::new(queue),
+            files,
+        })
+    }
+
+    #[inline]
+    pub fn lock(&self) -> MutexGuard<'_, Box<dyn Queue>> {
+        self.queue.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}

@@ -1,0 +1,92 @@
+//! The worker process.
+//!
+//! | Thread | Job |
+//! |---|---|
+//! | main | Talks to the agent, and vouches for the forwarders |
+//! | `ports` | Opens and closes sockets, which is slow and needs privileges |
+//! | `forward-N` | Moves packets. The first also runs BFD |
+
+mod attach;
+mod attachments;
+mod egress;
+mod forwarder;
+mod hold;
+mod liaison;
+mod liveness;
+mod ports;
+mod privileges;
+mod probe;
+mod signal;
+
+use std::fs::File;
+use std::io;
+use std::sync::{Arc, mpsc};
+use std::thread;
+
+use forwarder::Forwarder;
+use liaison::Liaison;
+use ports::Ports;
+use signal::{Desk, Outbox};
+
+use crate::control::{Listener, Options};
+use crate::io::doing;
+use crate::tables::Reader;
+
+/// The most forwarding threads that a worker runs.
+pub const MAX_WORKERS: u8 = 16;
+
+/// Forwards from the tables in `region` until an agent says stop.
+pub fn run(options: Options, region: File) -> io::Result<()> {
+    let workers = usize::from(options.workers.get());
+    if options.workers.get() > MAX_WORKERS {
+        return Err(io::Error::other(format!(
+            "there can be at most {MAX_WORKERS} workers"
+        )));
+    }
+    exit_on_panic();
+    _ = rustix::thread::set_name(c"segue-worker");
+    let reader = Reader::open(region.try_clone()?).map_err(io::Error::other)?;
+    let listener = Listener::bind(&options.state_dir).map_err(doing("make the control socket"))?;
+    let (outbox, reports) = Outbox::new()?;
+    let desks: Vec<Arc<Desk>> = (0..workers)
+        .map(|_| Desk::new().map(Arc::new))
+        .collect::<io::Result<_>>()?;
+
+    // A thread starts with the privileges of the one that makes it, so each step gives up more.
+    privileges::keep_those_for_ports(options.io)?;
+    let (requests, inbox) = mpsc::channel();
+    let ports = Ports::new(
+        reader.for_thread(workers),
+        &options,
+        desks.clone(),
+        outbox.clone(),
+    );
+    thread::Builder::new()
+        .name("ports".into())
+        .spawn(move || ports.run(&inbox))?;
+
+    privileges::drop_all()?;
+    for (index, desk) in desks.iter().enumerate() {
+        let forwarder = Forwarder::new(
+            index,
+            workers,
+            reader.for_thread(index),
+            desk.clone(),
+            outbox.clone(),
+        );
+        thread::Builder::new()
+            .name(format!("forward-{index}"))
+            .spawn(move || forwarder.run())?;
+    }
+    Liaison::new(&options, listener, region, desks, outbox, requests).run(&reports);
+    Ok(())
+}
+
+/// A worker that has lost a thread is better replaced than left half working.
+fn exit_on_panic() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        report(panic);
+        std::process::exit(101);
+    }));
+}

@@ -1,0 +1,267 @@
+//! The thread that keeps the open sockets in step with the tables.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+use std::{fs, io, mem, thread};
+
+use super::attach::{Attached, Attacher};
+use super::attachments::Attachments;
+use super::liveness::open_sockets;
+use super::signal::{Desk, Outbox};
+use crate::control::{Event, Memif, Options, PortStatus, Report, Request};
+use crate::io::Link;
+use crate::io::host::Host;
+use crate::io::memif::Tap;
+use crate::spec;
+use crate::tables::Reader;
+
+/// How often what failed is tried again, and memif connections are checked.
+const RETRY: Duration = Duration::from_millis(250);
+
+struct Entry {
+    link: Link,
+    up: bool,
+    attached: io::Result<Attached>,
+}
+
+pub struct Ports {
+    reader: Reader,
+    attacher: Attacher,
+    desks: Vec<Arc<Desk>>,
+    outbox: Arc<Outbox>,
+    /// By interface index.
+    entries: HashMap<u32, Entry>,
+    ports_stamp: Option<u64>,
+    memifs: Vec<Memif>,
+    taps: BTreeMap<String, io::Result<Tap>>,
+    lent: Attachments,
+    /// Why BFD's sockets are not all open.
+    bfd_fault: Option<String>,
+    reported: BTreeMap<String, PortStatus>,
+}
+
+impl Ports {
+    pub fn new(
+        reader: Reader,
+        options: &Options,
+        desks: Vec<Arc<Desk>>,
+        outbox: Arc<Outbox>,
+    ) -> Self {
+        Self {
+            attacher: Attacher::new(options.io, desks.len(), reader.clone()),
+            reader,
+            desks,
+            outbox,
+            entries: HashMap::new(),
+            ports_stamp: None,
+            memifs: Vec::new(),
+            taps: BTreeMap::new(),
+            lent: Attachments::default(),
+            bfd_fault: None,
+            reported: BTreeMap::new(),
+        }
+    }
+
+    pub fn run(mut self, inbox: &Receiver<Request>) {
+        let mut next_retry = Instant::now();
+        loop {
+            let first =
+                match inbox.recv_timeout(next_retry.saturating_duration_since(Instant::now())) {
+                    Err(RecvTimeoutError::Disconnected) => return,
+                    first => first.ok(),
+                };
+            let (mut to_confirm, mut new_memifs) = (None, false);
+            for request in first.into_iter().chain(inbox.try_iter()) {
+                match request {
+                    Request::Apply(number) => to_confirm = Some(number),
+                    Request::Memifs(memifs) => (self.memifs, new_memifs) = (memifs, true),
+                    Request::Stop => return,
+                }
+            }
+            let retry = Instant::now() >= next_retry;
+            self.follow_tables(retry, new_memifs);
+            if retry {
+                next_retry = Instant::now() + RETRY;
+            }
+            if let Some(number) = to_confirm {
+                // Packets may be waiting for a neighbour that has just arrived.
+                self.desks.iter().for_each(|desk| desk.bell.ring());
+                self.outbox.report(Report::Applied(number));
+            }
+        }
+    }
+
+    fn follow_tables(&mut self, retry: bool, new_memifs: bool) {
+        let stamps = self.reader.read().stamps();
+        if let Err(error) = self.attacher.refresh_claims() {
+            tracing::error!(%error, "cannot tell the XDP program which prefixes are ours");
+        }
+        let unwell = |entry: &Entry| entry.attached.as_ref().map_or(true, Attached::has_ended);
+        let failing =
+            retry && (self.entries.values().any(unwell) || self.taps.values().any(Result::is_err));
+        if self.ports_stamp != Some(stamps.ports) || new_memifs || failing {
+            self.ports_stamp = Some(stamps.ports);
+            self.follow_ports();
+            self.report();
+        }
+        // After the ports, so that a new worker's sessions have a way out from the start.
+        if self.lent.bfd_stamp != Some(stamps.bfd) || (retry && self.bfd_fault.is_some()) {
+            self.lent.bfd_stamp = Some(stamps.bfd);
+            let fault = open_sockets(&mut self.lent.bfd, &self.reader)
+                .err()
+                .map(|error| error.to_string());
+            if let Some(fault) = fault.as_ref().filter(|_| fault != self.bfd_fault) {
+                tracing::error!("BFD {fault}");
+            }
+            self.bfd_fault = fault;
+            self.lend();
+        }
+    }
+
+    fn follow_ports(&mut self) {
+        let vlans = fs::read_to_string("/proc/thread-self/net/vlan/config").unwrap_or_default();
+        let ports = self.reader.read().ports();
+        let wanted: BTreeMap<_, _> = ports
+            .iter()
+            .map(|port| (port.ifindex, (link_of(port, &vlans), port.up)))
+            .collect();
+
+        let changed_taps: HashSet<String> = self.changed_taps();
+        let stale = self.entries.extract_if(|ifindex, entry| {
+            match (wanted.get(ifindex), &entry.attached) {
+                (Some((link, _)), Ok(attached)) if !changed_taps.contains(&link.name) => {
+                    attached.has_ended() || !self.attacher.still_suits(attached, &entry.link, link)
+                }
+                _ => true,
+            }
+        });
+        // Before their successors open, or for a moment both would take each packet.
+        let stale: Vec<_> = stale.filter_map(|(_, entry)| entry.attached.ok()).collect();
+        self.close(stale);
+
+        self.taps.retain(|name, _| !changed_taps.contains(name));
+        for memif in &self.memifs {
+            self.taps
+                .entry(memif.interface.clone())
+                .or_insert_with(|| Tap::create(memif.clone()));
+        }
+        if !wanted.is_empty() && self.lent.host.is_none() {
+            self.lent.host = Host::open().ok().map(Arc::new);
+        }
+        for (ifindex, (link, up)) in wanted {
+            if let Some(entry) = self.entries.get_mut(&ifindex) {
+                (entry.link, entry.up) = (link, up);
+                continue;
+            }
+            let attached = match self.taps.get(&link.name).map(Result::as_ref).transpose() {
+                Ok(tap) => self.attacher.attach(&link, tap),
+                Err(error) => Err(io::Error::other(error.to_string())),
+            };
+            self.entries.insert(ifindex, Entry { link, up, attached });
+        }
+        self.lend();
+    }
+
+    /// The names of the TAP devices that must be made, removed, or made again.
+    fn changed_taps(&self) -> HashSet<String> {
+        let is_current = |name: &&String| {
+            self.taps.get(*name).is_some_and(|tap| {
+                tap.as_ref()
+                    .is_ok_and(|tap| self.memifs.contains(&tap.config))
+            })
+        };
+        let names = self
+            .taps
+            .keys()
+            .chain(self.memifs.iter().map(|memif| &memif.interface));
+        names.filter(|name| !is_current(name)).cloned().collect()
+    }
+
+    /// Closes ports on this thread, as closing a socket waits for the kernel for milliseconds.
+    fn close(&mut self, ports: Vec<Attached>) {
+        if !ports.is_empty() {
+            self.lend();
+        }
+        for attached in ports {
+            while Arc::strong_count(&attached.port) > 1 {
+                thread::sleep(Duration::from_micros(200));
+            }
+        }
+    }
+
+    fn lend(&mut self) {
+        let attached = self
+            .entries
+            .values()
+            .filter_map(|entry| entry.attached.as_ref().ok());
+        let mut ports: Vec<_> = attached.map(|attached| attached.port.clone()).collect();
+        ports.sort_by_key(|port| port.ifindex);
+        let attachments = Arc::new(Attachments {
+            ports,
+            ..self.lent.clone()
+        });
+        self.desks
+            .iter()
+            .for_each(|desk| desk.deliver(attachments.clone()));
+    }
+
+    fn report(&mut self) {
+        let down = |name: &String, reason: String| PortStatus {
+            name: name.clone(),
+            mode: None,
+            reason: Some(reason),
+        };
+        let taps = self
+            .taps
+            .iter()
+            .filter_map(|(name, tap)| Some(down(name, tap.as_ref().err()?.to_string())));
+        let entries = self
+            .entries
+            .values()
+            .map(|Entry { link, up, attached }| match attached {
+                Err(error) => down(&link.name, error.to_string()),
+                Ok(_) if !up => down(&link.name, "the link is down".into()),
+                Ok(Attached { mode, note, .. }) => PortStatus {
+                    name: link.name.clone(),
+                    mode: Some(*mode),
+                    reason: note.clone(),
+                },
+            });
+        let current = taps
+            .chain(entries)
+            .map(|status| (status.name.clone(), status))
+            .collect();
+
+        let mut before = mem::replace(&mut self.reported, current);
+        for (name, status) in &self.reported {
+            if before.remove(name).as_ref() != Some(status) {
+                let state = status.mode.map_or("down", |mode| mode.name());
+                tracing::info!(port = ?name, reason = status.reason, "port is {state}");
+                self.outbox
+                    .report(Report::Event(Event::Port(status.clone())));
+            }
+        }
+        before
+            .into_keys()
+            .for_each(|name| self.outbox.report(Report::PortRemoved(name)));
+    }
+}
+
+/// `vlans` has a line "device | VLAN | parent" for each VLAN device.
+fn link_of(port: &spec::Port, vlans: &str) -> Link {
+    let own = |line: &str| match line.split('|').map(str::trim).collect::<Vec<_>>()[..] {
+        [_, vlan, parent] if parent == port.name => vlan.parse().ok(),
+        _ => None,
+    };
+    let mut vlans: Vec<u16> = vlans.lines().filter_map(own).collect();
+    vlans.sort_unstable();
+    Link {
+        ifindex: port.ifindex,
+        name: port.name.clone(),
+        mac: port.mac,
+        mtu: port.mtu,
+        vlans,
+    }
+}

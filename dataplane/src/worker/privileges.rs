@@ -1,0 +1,73 @@
+//! Giving up what the worker does not need. Linux keeps capabilities and filters for each thread.
+
+use std::io;
+
+use libc::c_long;
+use rustix::thread::{self, CapabilitySet, CapabilitySets};
+
+use crate::control::Io;
+use crate::sys::seccomp;
+
+/// Above the agent's and most other work, so that a big commit does not delay BFD.
+const NICENESS: i32 = -10;
+
+/// No thread runs a program, reaches into another process, or changes its surroundings.
+const NEVER_NEEDED: &[c_long] = &[
+    libc::SYS_execve,
+    libc::SYS_execveat,
+    libc::SYS_ptrace,
+    libc::SYS_process_vm_readv,
+    libc::SYS_process_vm_writev,
+    libc::SYS_pidfd_getfd,
+    libc::SYS_kill,
+    libc::SYS_mount,
+    libc::SYS_setns,
+    libc::SYS_unshare,
+    libc::SYS_io_uring_setup,
+    libc::SYS_perf_event_open,
+];
+
+/// The threads that read packets open nothing.
+const ONLY_FOR_PORTS: &[c_long] = &[
+    #[cfg(target_arch = "x86_64")]
+    libc::SYS_open,
+    #[cfg(target_arch = "x86_64")]
+    libc::SYS_creat,
+    libc::SYS_openat,
+    libc::SYS_openat2,
+    libc::SYS_socket,
+    libc::SYS_connect,
+    libc::SYS_bpf,
+];
+
+/// Keeps only what attaching ports takes.
+pub fn keep_those_for_ports(io: Io) -> io::Result<()> {
+    // Both are favours that Linux may refuse.
+    _ = rustix::process::setpriority_process(None, NICENESS);
+    _ = thread::set_current_timer_slack(std::num::NonZeroU64::new(10_000));
+
+    let mut needed = CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN;
+    if io != Io::Packet {
+        needed |= CapabilitySet::BPF | CapabilitySet::PERFMON | CapabilitySet::IPC_LOCK;
+    }
+    restrict(needed, NEVER_NEEDED)
+}
+
+pub fn drop_all() -> io::Result<()> {
+    restrict(CapabilitySet::empty(), ONLY_FOR_PORTS)
+}
+
+fn restrict(needed: CapabilitySet, forbidden: &[c_long]) -> io::Result<()> {
+    let kept = thread::capabilities(None)?.permitted & needed;
+    let sets = CapabilitySets {
+        effective: kept,
+        permitted: kept,
+        inheritable: CapabilitySet::empty(),
+    };
+    thread::set_capabilities(None, sets)?;
+    thread::set_no_new_privs(true)?;
+    if let Err(error) = seccomp::forbid(forbidden) {
+        tracing::warn!(%error, "cannot filter the worker's system calls");
+    }
+    Ok(())
+}

@@ -1,0 +1,124 @@
+//! How the worker's threads reach each other.
+
+use std::io;
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use rustix::event::{EventfdFlags, eventfd};
+
+use super::attachments::Attachments;
+use crate::control::{Event, Report};
+
+/// Reports that may wait for the main thread, and again for the agent.
+pub const BACKLOG: usize = 8192;
+
+/// Wakes a thread that waits in `poll`.
+pub struct Bell {
+    file: OwnedFd,
+    rung: AtomicBool,
+}
+
+impl Bell {
+    fn new() -> io::Result<Self> {
+        Ok(Self {
+            file: eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK)?,
+            rung: false.into(),
+        })
+    }
+
+    pub fn ring(&self) {
+        if !self.rung.swap(true, AcqRel) {
+            _ = rustix::io::write(&self.file, &1u64.to_ne_bytes());
+        }
+    }
+
+    /// Call it when the bell has woken you, before looking for the cause.
+    pub fn silence(&self) {
+        _ = rustix::io::read(&self.file, &mut [0; 8]);
+        self.rung.swap(false, AcqRel);
+    }
+}
+
+impl AsFd for Bell {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.file.as_fd()
+    }
+}
+
+/// What the other threads know of a forwarder.
+#[repr(align(128))]
+pub struct Desk {
+    pub bell: Bell,
+    /// Counts the turns of its loop.
+    pub turns: AtomicU64,
+    delivered: AtomicBool,
+    delivery: Mutex<Option<Arc<Attachments>>>,
+}
+
+impl Desk {
+    pub fn new() -> io::Result<Self> {
+        Ok(Self {
+            bell: Bell::new()?,
+            turns: 0.into(),
+            delivered: false.into(),
+            delivery: None.into(),
+        })
+    }
+
+    pub fn deliver(&self, attachments: Arc<Attachments>) {
+        *self.delivery.lock().unwrap_or_else(PoisonError::into_inner) = Some(attachments);
+        self.delivered.store(true, Release);
+        self.bell.ring();
+    }
+
+    /// The attachments that were delivered since the last call, if any were.
+    #[inline]
+    pub fn collect(&self) -> Option<Arc<Attachments>> {
+        if !self.delivered.load(Relaxed) || !self.delivered.swap(false, Acquire) {
+            return None;
+        }
+        self.delivery
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take()
+    }
+}
+
+/// The way to the agent, through the main thread.
+pub struct Outbox {
+    reports: SyncSender<Report>,
+    pub bell: Bell,
+    /// An event was dropped.
+    pub lost: AtomicBool,
+}
+
+impl Outbox {
+    pub fn new() -> io::Result<(Arc<Self>, Receiver<Report>)> {
+        let (reports, receiver) = mpsc::sync_channel(BACKLOG);
+        Ok((
+            Arc::new(Self {
+                reports,
+                bell: Bell::new()?,
+                lost: false.into(),
+            }),
+            receiver,
+        ))
+    }
+
+    /// Never blocks, and so may lose the event.
+    pub fn announce(&self, event: Event) {
+        if self.reports.try_send(Report::Event(event)).is_err() {
+            self.lost.store(true, Relaxed);
+        }
+        self.bell.ring();
+    }
+
+    /// Waits for room.
+    pub fn report(&self, report: Report) {
+        _ = self.reports.send(report);
+        self.bell.ring();
+    }
+}
