@@ -1,6 +1,7 @@
 //! The command line. Each command has a module with its `Args` and a `run` function.
 
 mod logging;
+mod worker;
 
 use std::process::ExitCode;
 
@@ -18,7 +19,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    #[command(hide = true)]
+    Worker(worker::Args),
+}
 
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
@@ -29,5 +33,7 @@ pub fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> anyhow::Result<ExitCode> {
-    match command {}
+    match command {
+        Command::Worker(args) => worker::run(args),
+    }
 }
