@@ -1,1 +1,39 @@
 //! Transactional configuration datastores. Knows YANG, not SRv6.
+//!
+//! Data is a persistent tree of [`Node`]s, so a snapshot is a clone, and two versions are
+//! compared at the cost of what differs. An [`Edit`] makes a new version. The [`Datastore`]
+//! validates the slice that it touches, has the [`Backend`] prepare, writes the [`Delta`] to
+//! disk, and publishes. A [`View`] filters and prints a version without holding any lock.
+
+#![forbid(unsafe_code)]
+
+mod edit;
+mod error;
+pub mod file;
+mod spelling;
+mod storage;
+mod store;
+mod tree;
+mod validate;
+mod value;
+mod view;
+pub mod xml;
+mod xpath;
+
+pub use edit::{Edit, Operation, read_operation};
+pub use error::{Details, Error, ErrorTag, ErrorType, Errors, Info};
+pub use segue_yang::xpath::XPath;
+pub use segue_yang::{Kind, LoadError, Module, Schema, SchemaNode, SchemaRef, Submodule};
+pub use storage::{Commit, OpenError, decode_record, read_stopped};
+pub use store::{
+    Actor, Backend, CommitOptions, ConfirmStep, Datastore, EditOptions, Ending, Event, Lock,
+    Options, Prepared, Running, Target, TestOption,
+};
+pub use tree::{
+    Change, Delta, Difference, DifferenceKind, Node, Path, Step, Text, describe_changes,
+    differences,
+};
+pub use validate::{Findings, Rules};
+pub use value::value_from_xml;
+pub use view::{Defaults, Place, View};
+pub use xpath::{footprint, parse_xpath};

@@ -1,0 +1,266 @@
+//! Putting an edit together from what a parser finds, and noting what does not fit.
+
+use segue_yang::{Kind, SchemaRef};
+
+use super::{Directives, Edit, Item, Operation};
+use crate::spelling::closest;
+use crate::tree::Builder;
+use crate::{Error, Node, Path, Step, Text, value};
+
+/// A request reports no more faults than this. A file reports all.
+const MAX_FAULTS: usize = 100;
+
+/// The state of one reading.
+pub(crate) struct Assembler {
+    /// Their paths start at the innermost element that is still open.
+    faults: Vec<Error>,
+    /// Whether a file is read, so that locations are wanted.
+    locating: bool,
+}
+
+/// Where a node is in its file.
+pub(crate) struct Location {
+    pub step: Step,
+    pub offset: usize,
+    pub children: Vec<Location>,
+}
+
+/// A node whose children are being read.
+pub(super) struct Open {
+    pub schema: SchemaRef,
+    /// The operation that its children inherit.
+    pub operation: Operation,
+    directives: Directives,
+    offset: usize,
+    first_fault: usize,
+    plain: Builder,
+    others: Vec<Item>,
+    /// The schemas of those `others` that are in a choice.
+    cases: Vec<SchemaRef>,
+    locations: Vec<Location>,
+}
+
+impl Assembler {
+    pub fn new(locating: bool) -> Self {
+        Self {
+            faults: Vec::new(),
+            locating,
+        }
+    }
+
+    /// Notes a fault in the innermost open element or, if given, in its `child`.
+    pub(super) fn fault(&mut self, error: Error, child: Option<Step>, offset: usize) {
+        if self.locating || self.faults.len() < MAX_FAULTS {
+            let path = Path {
+                steps: child.into_iter().collect(),
+            };
+            self.faults.push(error.at(path).at_offset(offset));
+        }
+    }
+
+    /// Whether faults are no longer noted, so that none need be worded.
+    pub(super) fn is_full(&self) -> bool {
+        !self.locating && self.faults.len() >= MAX_FAULTS
+    }
+
+    pub(super) fn open(
+        &self,
+        schema: SchemaRef,
+        inherited: Operation,
+        directives: Directives,
+        offset: usize,
+    ) -> Open {
+        Open {
+            schema,
+            operation: directives.operation.unwrap_or(inherited),
+            directives,
+            offset,
+            first_fault: self.faults.len(),
+            plain: Builder::default(),
+            others: Vec::new(),
+            cases: Vec::new(),
+            locations: Vec::new(),
+        }
+    }
+
+    /// Adds a leaf, given the outcome of checking its value.
+    pub(super) fn leaf(
+        &mut self,
+        parent: &mut Open,
+        (schema, offset): (SchemaRef, usize),
+        directives: Directives,
+        value: Result<Text, Error>,
+    ) {
+        let removes = directives.operation.unwrap_or(parent.operation).removes();
+        let value = match value {
+            // A leaf is removed by its name alone.
+            _ if removes && schema.kind != Kind::LeafList && !schema.is_key => Ok(Text::default()),
+            Ok(value) if directives.to_default && !schema.defaults.iter().any(|d| value == **d) => {
+                Err(Error::invalid_value(
+                    "The value is marked as the default, but is not.",
+                ))
+            }
+            other => other.and_then(|value| value::hash_if_clear(schema, value)),
+        };
+        match value {
+            Ok(value) => {
+                let item = Item {
+                    node: Node::leaf(schema, value),
+                    directives,
+                    children: Vec::new(),
+                };
+                self.add(parent, item, offset, Vec::new());
+            }
+            Err(error) => self.fault(error, Some(Step::all(schema)), offset),
+        }
+    }
+
+    /// Ends a container or list entry, and adds it to its parent.
+    pub(super) fn close(&mut self, open: Open, parent: &mut Open) {
+        let (schema, offset, first_fault) = (open.schema, open.offset, open.first_fault);
+        let missing: Vec<_> = schema
+            .keys()
+            .filter(|key| !open.plain.present().any(|s| s == *key))
+            .collect();
+        for key in &missing {
+            let is_about_key = |fault: &Error| {
+                fault.suggestion.as_ref() == Some(&key.name)
+                    || fault.path.as_ref().and_then(Path::schema) == Some(key)
+            };
+            if !self.faults[first_fault..].iter().any(is_about_key) {
+                let message = format!(
+                    "An entry of \"{}\" needs its key \"{}\".",
+                    schema.name, key.name
+                );
+                self.fault(Error::missing_element(&key.name, message), None, offset);
+            }
+        }
+        let (item, locations) = open.finish();
+        for path in self.faults[first_fault..]
+            .iter_mut()
+            .filter_map(|fault| fault.path.as_mut())
+        {
+            path.steps.insert(
+                0,
+                if missing.is_empty() {
+                    Step::to(&item.node)
+                } else {
+                    Step::all(schema)
+                },
+            );
+        }
+        if missing.is_empty() {
+            self.add(parent, item, offset, locations);
+        }
+    }
+
+    /// Ends the outermost node.
+    pub(super) fn finish(mut self, open: Open) -> (Edit, Vec<Location>) {
+        let start = Path::of(open.schema);
+        for fault in &mut self.faults {
+            let steps = [
+                &start.steps[..],
+                &fault.path.take().unwrap_or_default().steps,
+            ]
+            .concat();
+            fault.path = (!steps.is_empty()).then_some(Path { steps });
+        }
+        let (root, locations) = open.finish();
+        (
+            Edit {
+                root,
+                faults: self.faults,
+            },
+            locations,
+        )
+    }
+
+    fn add(&mut self, parent: &mut Open, mut item: Item, offset: usize, children: Vec<Location>) {
+        let schema = item.node.schema();
+        if self.locating {
+            parent.locations.push(Location {
+                step: Step::to(&item.node),
+                offset,
+                children,
+            });
+        }
+        if item.is_plain() && item.node.is_void() {
+            return;
+        }
+        let removes = item
+            .directives
+            .operation
+            .unwrap_or(parent.operation)
+            .removes();
+        if let Some(rival) = parent.rival_of(schema).filter(|_| !removes) {
+            let message = format!(
+                "\"{}\" and \"{}\" are alternatives: give only one.",
+                rival.name, schema.name
+            );
+            return self.fault(
+                Error::bad_element(&schema.name, message),
+                Some(Step::to(&item.node)),
+                offset,
+            );
+        }
+        if !schema.is_key && (!item.is_plain() || !parent.others.is_empty()) {
+            if !removes && !schema.cases.is_empty() && !parent.cases.contains(&schema) {
+                parent.cases.push(schema);
+            }
+            return parent.others.push(item);
+        }
+        // A container may be given in parts, as when files are joined.
+        if schema.kind == Kind::Container
+            && let Some(mut earlier) = parent.plain.get(schema).cloned()
+        {
+            earlier.merge(&item.node);
+            item.node = earlier;
+            parent.plain.add(item.node);
+        } else if let Some(earlier) = parent.plain.add(item.node) {
+            let error = Error::bad_element(
+                &schema.name,
+                format!("This \"{}\" is given twice.", schema.name),
+            );
+            self.fault(error, Some(Step::to(&earlier)), offset);
+        }
+    }
+}
+
+impl Open {
+    fn rival_of(&self, child: SchemaRef) -> Option<SchemaRef> {
+        let mut siblings = self.plain.present().chain(self.cases.iter().copied());
+        (!child.cases.is_empty()).then(|| siblings.find(|sibling| child.excludes(sibling)))?
+    }
+
+    fn finish(self) -> (Item, Vec<Location>) {
+        let item = Item {
+            node: self.plain.finish(self.schema),
+            directives: self.directives,
+            children: self.others,
+        };
+        (item, self.locations)
+    }
+
+    /// Whether `child` can be written here. State and operations are not configuration.
+    pub fn accepts(&self, child: SchemaRef) -> bool {
+        !child.is_operation() && (child.config || !self.schema.config)
+    }
+
+    /// The fault for a name that is none of the children that are accepted.
+    pub fn unknown_child(&self, name: &str, found: Option<SchemaRef>) -> Error {
+        let within = match self.schema.kind {
+            Kind::Root => "at the top level".to_owned(),
+            Kind::Input => "in this operation".to_owned(),
+            _ => format!("in \"{}\"", self.schema.name),
+        };
+        if found.is_some() {
+            return Error::unknown_element(
+                name,
+                format!("\"{name}\" {within} is not configuration, and cannot be set."),
+            );
+        }
+        let names = self.schema.children().filter(|child| self.accepts(child));
+        Error::unknown_element(name, format!("There is no \"{name:.100}\" {within}."))
+            .suggest(closest(name, names.map(|child| child.name.as_str())))
+    }
+}

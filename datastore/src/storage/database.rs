@@ -1,0 +1,121 @@
+//! sled, with real syncs. No other module knows of it.
+
+use std::collections::HashSet;
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::io;
+use std::ops::Deref;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+/// Reads are rare, as the whole configuration is in memory. sled's pages take many times the
+/// size that it counts for them.
+const CACHE_BYTES: u64 = 2 << 20;
+const REOPEN_ATTEMPTS: u32 = 200;
+const REOPEN_PAUSE: Duration = Duration::from_millis(10);
+
+/// An ordered map of bytes. After a crash it holds some prefix of the writes, and at least all
+/// those before the last [`sync`](Self::sync).
+pub(super) struct Database {
+    sled: sled::Db,
+    /// sled's log, opened again so that it can be synced.
+    log: File,
+    /// sled writes each large page once, to a new file in this folder.
+    blobs: PathBuf,
+    synced_blobs: HashSet<OsString>,
+}
+
+/// A key or a value.
+pub(super) struct Bytes(sled::IVec);
+
+impl Deref for Bytes {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl Database {
+    /// Opens or creates the database. This writes to it, and cuts off whatever is damaged.
+    pub fn open(folder: &Path) -> io::Result<Self> {
+        let database = Self::open_scratch(folder)?;
+        for file in fs::read_dir(folder)? {
+            sync_if_present(&file?.path())?;
+        }
+        sync_if_present(folder).map(|()| database)
+    }
+
+    /// As [`open`](Self::open), for a copy that need not survive.
+    pub fn open_scratch(folder: &Path) -> io::Result<Self> {
+        Ok(Self {
+            sled: open_sled(folder)?,
+            log: File::open(folder.join("db"))?,
+            blobs: folder.join("blobs"),
+            synced_blobs: HashSet::new(),
+        })
+    }
+
+    pub fn get(&self, key: &[u8]) -> io::Result<Option<Bytes>> {
+        Ok(self.sled.get(key)?.map(Bytes))
+    }
+
+    /// Sets or removes a value, and gives the old one.
+    pub fn set(&self, key: &[u8], value: Option<&[u8]>) -> io::Result<Option<Bytes>> {
+        let old = match value {
+            Some(value) => self.sled.insert(key, value)?,
+            None => self.sled.remove(key)?,
+        };
+        Ok(old.map(Bytes))
+    }
+
+    /// The keys that start with `prefix`, in order, with their values.
+    pub fn scan(&self, prefix: &[u8]) -> impl Iterator<Item = io::Result<(Bytes, Bytes)>> + use<> {
+        (self.sled.scan_prefix(prefix))
+            .map(|pair| Ok(pair.map(|(key, value)| (Bytes(key), Bytes(value)))?))
+    }
+
+    /// Makes all writes durable. sled's own flush only starts write-back, which a power cut can undo.
+    pub fn sync(&mut self) -> io::Result<()> {
+        self.sled.flush()?;
+        let blobs = fs::read_dir(&self.blobs)?.map(|entry| Ok(entry?.file_name()));
+        let blobs: HashSet<_> = blobs.collect::<io::Result<_>>()?;
+        if !blobs.is_subset(&self.synced_blobs) {
+            for name in blobs.difference(&self.synced_blobs) {
+                sync_if_present(&self.blobs.join(name))?;
+            }
+            sync_if_present(&self.blobs)?;
+        }
+        self.synced_blobs = blobs;
+        self.log.sync_data()
+    }
+}
+
+fn open_sled(folder: &Path) -> io::Result<sled::Db> {
+    let open = || {
+        // With no flushing thread, nothing is written but by a commit, which then syncs it.
+        let config = sled::Config::new()
+            .path(folder)
+            .cache_capacity(CACHE_BYTES)
+            .flush_every_ms(None);
+        config.open().map_err(io::Error::from)
+    };
+    for _ in 0..REOPEN_ATTEMPTS {
+        match open() {
+            // The threads of an instance that was just dropped may still hold its lock.
+            Err(error) if error.to_string().contains("could not acquire lock") => {
+                std::thread::sleep(REOPEN_PAUSE)
+            }
+            result => return result,
+        }
+    }
+    open()
+}
+
+/// Syncs a file or a folder. sled may remove a file at any time once it is not needed.
+pub(super) fn sync_if_present(path: &Path) -> io::Result<()> {
+    match File::open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(()),
+        file => file?.sync_all(),
+    }
+}

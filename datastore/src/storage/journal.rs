@@ -1,0 +1,168 @@
+//! The journal: for each write, who made it and what its records held before.
+//!
+//! It is both the history that `rollback` uses and the undo log for a write that was cut short.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::io;
+use std::time::{Duration, SystemTime};
+
+use super::database::Database;
+use super::head::Head;
+use super::wire::{Input, put_bytes, put_number};
+
+const JOURNAL: u8 = b'j';
+/// The part of an entry that is written last and removed first, and so makes it whole.
+const HEADER: u32 = 0;
+/// sled rewrites neighbouring values together, so a large one would slow many later commits.
+const PART_SIZE: usize = 4096;
+
+/// Records by their keys. `None` is one that did not exist.
+pub(super) type Records = BTreeMap<Vec<u8>, Option<Vec<u8>>>;
+
+/// A change to running.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Commit {
+    /// Counts from 1, over the life of the store.
+    pub id: u64,
+    pub time: SystemTime,
+    pub user: String,
+}
+
+impl Commit {
+    pub(super) fn now(id: u64, user: &str) -> Self {
+        // In whole seconds, as it is stored.
+        let seconds = SystemTime::UNIX_EPOCH
+            .elapsed()
+            .unwrap_or_default()
+            .as_secs();
+        let time = SystemTime::UNIX_EPOCH + Duration::from_secs(seconds);
+        Self {
+            id,
+            time,
+            user: user.to_owned(),
+        }
+    }
+}
+
+pub(super) struct Entry {
+    pub sequence: u64,
+    /// `None` for a change to startup.
+    pub commit: Option<Commit>,
+}
+
+impl Entry {
+    /// Saves the present values of `keys`. Each comes with whether it may have one.
+    pub fn write<'k>(
+        &self,
+        database: &Database,
+        keys: impl Iterator<Item = (&'k [u8], bool)>,
+    ) -> io::Result<()> {
+        let mut undo = Vec::new();
+        for (key, may_exist) in keys {
+            let old = if may_exist { database.get(key)? } else { None };
+            put_bytes(&mut undo, key);
+            put_bytes(&mut undo, old.as_deref().unwrap_or_default());
+        }
+        for (part, bytes) in (HEADER + 1..).zip(undo.chunks(PART_SIZE)) {
+            database.set(&key(self.sequence, part), Some(bytes))?;
+        }
+        let mut header = Vec::new();
+        if let Some(Commit { id, time, user }) = &self.commit {
+            put_number(&mut header, *id);
+            put_number(
+                &mut header,
+                time.duration_since(SystemTime::UNIX_EPOCH)
+                    .unwrap_or_default()
+                    .as_secs(),
+            );
+            put_bytes(&mut header, user.as_bytes());
+        }
+        database
+            .set(&key(self.sequence, HEADER), Some(&header))
+            .map(drop)
+    }
+
+    fn decode(sequence: u64, header: &[u8]) -> Option<Self> {
+        let mut input = Input(header);
+        let commit = match header {
+            [] => None,
+            _ => Some(Commit {
+                id: input.number()?,
+                time: SystemTime::UNIX_EPOCH.checked_add(Duration::from_secs(input.number()?))?,
+                user: input.text()?.to_owned(),
+            }),
+        };
+        Some(Self { sequence, commit })
+    }
+}
+
+fn key(sequence: u64, part: u32) -> Vec<u8> {
+    [&prefix(sequence)[..], &part.to_be_bytes()].concat()
+}
+
+fn prefix(sequence: u64) -> Vec<u8> {
+    [&[JOURNAL][..], &sequence.to_be_bytes()].concat()
+}
+
+fn malformed() -> io::Error {
+    io::Error::new(io::ErrorKind::InvalidData, "a journal entry is malformed")
+}
+
+/// The sequence numbers of the commits after commit `id`, oldest first.
+pub(super) fn after(journal: &VecDeque<Entry>, id: u64) -> Vec<u64> {
+    let is_later = |entry: &&Entry| entry.commit.as_ref().is_some_and(|commit| commit.id > id);
+    journal
+        .iter()
+        .filter(is_later)
+        .map(|entry| entry.sequence)
+        .collect()
+}
+
+/// What the records that these entries changed held before the first of them.
+pub(super) fn records_before(database: &Database, sequences: &[u64]) -> io::Result<Records> {
+    let mut records = Records::new();
+    for &sequence in sequences.iter().rev() {
+        let mut undo = Vec::new();
+        for part in database.scan(&prefix(sequence)).skip(1) {
+            undo.extend_from_slice(&part?.1);
+        }
+        let mut input = Input(&undo);
+        while !input.0.is_empty() {
+            let (key, old) = input.bytes().zip(input.bytes()).ok_or_else(malformed)?;
+            records.insert(key.to_vec(), (!old.is_empty()).then(|| old.to_vec()));
+        }
+    }
+    Ok(records)
+}
+
+pub(super) fn remove(database: &Database, sequence: u64) -> io::Result<()> {
+    (database.scan(&prefix(sequence))).try_for_each(|part| database.set(&part?.0, None).map(drop))
+}
+
+/// Undoes what was written beyond `head`, clears away entries that are not whole, and gives the rest.
+pub(super) fn recover(database: &Database, head: &Head) -> io::Result<VecDeque<Entry>> {
+    let mut found: BTreeMap<u64, Option<Entry>> = BTreeMap::new();
+    for part in database.scan(&[JOURNAL]) {
+        let (key, value) = part?;
+        let (sequence, part) = key[1..].split_first_chunk().ok_or_else(malformed)?;
+        let sequence = u64::from_be_bytes(*sequence);
+        let entry = found.entry(sequence).or_default();
+        if part == HEADER.to_be_bytes() {
+            *entry = Some(Entry::decode(sequence, &value).ok_or_else(malformed)?);
+        }
+    }
+    let mut journal = VecDeque::new();
+    for (sequence, entry) in found.into_iter().rev() {
+        match entry {
+            Some(entry) if sequence <= head.sequence => journal.push_front(entry),
+            Some(_) => {
+                for (key, old) in records_before(database, &[sequence])? {
+                    database.set(&key, old.as_deref())?;
+                }
+                remove(database, sequence)?;
+            }
+            None => remove(database, sequence)?,
+        }
+    }
+    Ok(journal)
+}

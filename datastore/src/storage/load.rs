@@ -1,0 +1,131 @@
+//! Checking a store and reading it, without writing to it.
+//!
+//! Opening sled cuts off all that follows any damage, and says nothing. So it is given a copy.
+
+use std::collections::VecDeque;
+use std::io;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
+
+use segue_yang::Schema;
+
+use super::database::Database;
+use super::folder::{Folder, OpenError};
+use super::head::{BadHead, Head};
+use super::journal::{self, Entry};
+use super::record::Decoder;
+use super::{Space, Stored};
+use crate::{Delta, Node};
+
+pub(super) struct Loaded {
+    /// With any unconfirmed commit undone.
+    pub stored: Stored,
+    /// Running as its records have it.
+    recorded: Node,
+    pub head: Head,
+    pub journal: VecDeque<Entry>,
+    pub has_foreign_data: bool,
+}
+
+impl Loaded {
+    /// What undoing an unconfirmed commit changes in the records.
+    pub fn unconfirmed_changes(&self) -> Delta {
+        Delta::between(&self.recorded, &self.stored.running)
+    }
+}
+
+/// The running configuration in the state folder of an agent that is not running.
+pub fn read_stopped(schema: &'static Schema, folder: &Path) -> Result<Node, OpenError> {
+    Ok(load(&Folder::lock_to_read(folder.to_owned())?, schema)?
+        .stored
+        .running)
+}
+
+pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, OpenError> {
+    let head = Head::read(&folder.head()).map_err(|problem| match problem {
+        BadHead::Unreadable(error) => folder.failure(error),
+        BadHead::Damaged => folder.damaged("its head is missing or malformed"),
+        BadHead::Newer(version) => OpenError::Newer {
+            store: folder.store(),
+            version,
+        },
+    })?;
+    if !folder.database().is_dir() {
+        return Err(folder.damaged("its database is missing"));
+    }
+    let copy = folder
+        .copy_database()
+        .map_err(|error| folder.failure(error))?;
+    // sled meets some kinds of damage with a panic.
+    match catch_unwind(AssertUnwindSafe(|| read(copy.path(), head, schema))) {
+        Ok(Ok(loaded)) => loaded.map_err(OpenError::Misfit),
+        Ok(Err(error)) if error.kind() == io::ErrorKind::StorageFull => Err(folder.failure(error)),
+        Ok(Err(error)) => Err(folder.damaged(error)),
+        Err(_) => Err(folder.damaged("its database cannot be read")),
+    }
+}
+
+/// The inner error tells why sound records do not fit the schema.
+fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<Loaded, String>> {
+    let database = Database::open_scratch(copy)?;
+    let journal = journal::recover(&database, &head)?;
+    let (mut found, mut decoder, mut fit) = (Head::default(), Decoder::default(), Ok(()));
+    let [mut running, mut startup] = [Node::root(schema), Node::root(schema)];
+    for (space, config) in [
+        (Space::Running, &mut running),
+        (Space::Startup, &mut startup),
+    ] {
+        for record in database.scan(&[space as u8]) {
+            let (key, value) = record?;
+            found.replace_in_digest(&key, None, Some(&value));
+            fit = fit.and_then(|()| decoder.apply(config, &key, Some(&value)));
+        }
+    }
+    let last_commit = journal
+        .iter()
+        .rev()
+        .find_map(|entry| Some(entry.commit.as_ref()?.id));
+    if found.digest != head.digest || last_commit.unwrap_or(0) != head.commit {
+        return Err(io::Error::other(format!(
+            "it does not hold what commit {} left",
+            head.commit
+        )));
+    }
+    if let Err(misfit) = fit {
+        return Ok(Err(misfit));
+    }
+    let unconfirmed = head
+        .confirmed
+        .map(|id| journal::after(&journal, id))
+        .unwrap_or_default();
+    let stored = Stored {
+        running: undo(&database, &unconfirmed, &running)?,
+        startup: head.has_startup.then_some(startup),
+    };
+    if !decoder.foreign.is_empty() {
+        let nodes: Vec<_> = decoder.foreign.iter().take(20).collect();
+        tracing::warn!(
+            ?nodes,
+            "stored data has no module: it is kept, and served again once --yang-dir provides one"
+        );
+    }
+    let has_foreign_data = !decoder.foreign.is_empty();
+    Ok(Ok(Loaded {
+        stored,
+        recorded: running,
+        head,
+        journal,
+        has_foreign_data,
+    }))
+}
+
+/// `running` as it was before the journal entries with these numbers.
+pub(super) fn undo(database: &Database, sequences: &[u64], running: &Node) -> io::Result<Node> {
+    let (mut config, mut decoder) = (running.clone(), Decoder::default());
+    for (key, old) in journal::records_before(database, sequences)? {
+        decoder
+            .apply(&mut config, &key, old.as_deref())
+            .map_err(io::Error::other)?;
+    }
+    Ok(config)
+}

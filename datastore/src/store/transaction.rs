@@ -1,0 +1,136 @@
+//! The one way in which running changes: validate, prepare, persist, publish.
+
+use std::io;
+use std::sync::PoisonError;
+
+use super::{Actor, Datastore, Event, Target};
+use crate::tree::rebase;
+use crate::validate::Update;
+use crate::{Delta, Error, Errors, Node};
+
+/// A bulk load can give a warning for each entry.
+const LOGGED_WARNINGS: usize = 10;
+
+/// A change from running that has passed validation.
+struct Checked {
+    delta: Delta,
+    index: Update,
+    warnings: Vec<Error>,
+}
+
+impl Datastore {
+    /// Gives the verdict that a commit of `config` would, and on success its warnings.
+    pub fn validate(&self, config: &Node) -> Result<Vec<Error>, Errors> {
+        self.check(config).map(|checked| checked.warnings)
+    }
+
+    fn check(&self, config: &Node) -> Result<Checked, Errors> {
+        let (index, faults) = self.index.validate(Some(&self.running), config);
+        if !faults.is_empty() {
+            return Err(faults);
+        }
+        let delta = Delta::between(&self.running, config);
+        let findings = self.rules.check(config, &delta);
+        match findings.faults.is_empty() {
+            true => Ok(Checked {
+                delta,
+                index,
+                warnings: findings.warnings,
+            }),
+            false => Err(findings.faults),
+        }
+    }
+
+    /// Makes `new` the running configuration, or changes nothing.
+    pub(super) fn transact(
+        &mut self,
+        actor: &Actor<'_>,
+        new: Node,
+        unconfirmed: bool,
+    ) -> Result<(), Errors> {
+        let Checked {
+            delta,
+            index,
+            warnings,
+        } = self.check(&new)?;
+        let prepared = (!delta.is_empty())
+            .then(|| self.backend.prepare(&new, &delta))
+            .transpose()?;
+        let id = self
+            .storage
+            .commit(&delta, actor.user, unconfirmed)
+            .map_err(not_stored)?;
+        if prepared.map(|prepared| prepared.publish()).is_none() {
+            return Ok(());
+        }
+        self.index.apply(index, true);
+        *self
+            .published
+            .0
+            .write()
+            .unwrap_or_else(PoisonError::into_inner) = new.clone();
+        let old = std::mem::replace(&mut self.running, new.clone());
+        self.carry_candidate_over(&old);
+        tracing::info!(
+            id,
+            user = actor.user,
+            session = actor.session,
+            records = delta.changes.len(),
+            "committed"
+        );
+        for warning in warnings.iter().take(LOGGED_WARNINGS) {
+            tracing::warn!(
+                id,
+                warning = warning.to_string(),
+                "the configuration is suspect"
+            );
+        }
+        self.announce(Target::Running, actor, old, new);
+        Ok(())
+    }
+
+    fn carry_candidate_over(&mut self, old_running: &Node) {
+        self.candidate = self.candidate.take().and_then(|mut candidate| {
+            if candidate.config.is_same(&self.running) {
+                return None;
+            }
+            let changed = std::mem::replace(&mut candidate.config, self.running.clone());
+            rebase(Some(old_running), Some(&changed), &mut candidate.config);
+            Some(candidate)
+        });
+    }
+
+    pub(super) fn save_startup(&mut self, actor: &Actor<'_>, new: Node) -> Result<(), Error> {
+        let old = self.snapshot(Target::Startup);
+        let delta = Delta::between(&old, &new);
+        if !delta.is_empty() {
+            self.storage.save_startup(&delta).map_err(not_stored)?;
+            tracing::info!(user = actor.user, session = actor.session, "saved startup");
+            self.startup = Some(new.clone());
+            self.announce(Target::Startup, actor, old, new);
+        }
+        Ok(())
+    }
+
+    fn announce(&mut self, target: Target, actor: &Actor<'_>, old: Node, new: Node) {
+        let (session, user) = (actor.session, actor.user.to_owned());
+        self.events.push(Event::Changed {
+            target,
+            session,
+            user,
+            old,
+            new,
+        });
+    }
+}
+
+fn not_stored(cause: io::Error) -> Error {
+    tracing::error!(%cause, "cannot write the store");
+    let message = format!("The configuration could not be stored, and has not changed: {cause}.");
+    match cause.kind() {
+        io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded | io::ErrorKind::FileTooLarge => {
+            Error::resource_denied(message + " Make room in the state folder's file system.")
+        }
+        _ => Error::operation_failed(message),
+    }
+}

@@ -1,0 +1,139 @@
+//! Comparing two versions of a tree, at the cost of what they do not share.
+
+use segue_yang::SchemaRef;
+
+use super::Node;
+use super::entries::Remainder;
+use crate::Place;
+
+/// One child in the old and the new version of its parent.
+#[derive(Clone, Copy)]
+pub(crate) struct Pair<'n> {
+    pub old: Option<&'n Node>,
+    pub new: Option<&'n Node>,
+    /// The new version, or else the old.
+    pub node: &'n Node,
+}
+
+impl Pair<'_> {
+    pub fn came_or_went(&self) -> bool {
+        self.old.is_none() || self.new.is_none()
+    }
+
+    pub fn changed_rank(&self) -> bool {
+        self.old.is_some_and(|old| old.rank != self.node.rank)
+    }
+}
+
+/// The children that the two versions do not share. Their content may still be equal.
+pub(crate) fn changed_children<'n>(old: Option<&'n Node>, new: Option<&'n Node>) -> Vec<Pair<'n>> {
+    let mut present: Vec<_> = old.into_iter().chain(new).flat_map(Node::present).collect();
+    present.sort_by_key(|schema| schema.id);
+    present.dedup();
+    let mut pairs = Vec::new();
+    for schema in present {
+        let [old, new] = [old, new].map(|parent| parent?.slot(schema));
+        if are_same(old, new) {
+            continue;
+        }
+        let (mut old, mut new) = (Remainder::of_slot(old), Remainder::of_slot(new));
+        while let Some((old, new)) = old.next_pair(&mut new) {
+            if let Some(node) = new.or(old).filter(|_| !are_same(old, new)) {
+                pairs.push(Pair { old, new, node });
+            }
+        }
+    }
+    pairs
+}
+
+fn are_same(old: Option<&Node>, new: Option<&Node>) -> bool {
+    old.zip(new).is_some_and(|(old, new)| old.is_same(new))
+}
+
+/// A topmost node that differs between two trees.
+#[derive(Clone, Debug)]
+pub struct Difference {
+    /// In the new tree; for a deletion, in the old.
+    pub place: Place,
+    pub kind: DifferenceKind,
+}
+
+/// What happened to the node of a [`Difference`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DifferenceKind {
+    Created,
+    Deleted,
+    /// A leaf has another value, or an entry another position.
+    Modified,
+}
+
+/// Reports what changed from `old` to `new`. A container without presence is never reported
+/// itself, as it neither comes nor goes: what is in it is.
+pub fn differences(old: &Node, new: &Node, report: &mut dyn FnMut(Difference)) {
+    compare(&Place::root(old.clone()), &Place::root(new.clone()), report);
+}
+
+fn compare(old: &Place, new: &Place, report: &mut dyn FnMut(Difference)) {
+    let mut reordered: Option<(SchemaRef, bool)> = None;
+    for pair in changed_children(Some(old.node()), Some(new.node())) {
+        let schema = pair.node.schema();
+        let [before, after] = [(old, pair.old), (new, pair.new)].map(|(parent, child)| {
+            let empty = || schema.is_structural().then(|| Node::new(schema));
+            Some(parent.child(child.cloned().or_else(empty)?))
+        });
+        let mut tell = |place, kind| report(Difference { place, kind });
+        match (before, after) {
+            (Some(before), Some(after)) => {
+                if pair.changed_rank() && reordered.is_none_or(|(list, _)| list != schema) {
+                    reordered = Some((schema, order_differs(old.node(), new.node(), schema)));
+                }
+                let moved = pair.changed_rank() && reordered == Some((schema, true));
+                if moved || before.node().value_text() != after.node().value_text() {
+                    tell(after.clone(), DifferenceKind::Modified);
+                }
+                compare(&before, &after, report);
+            }
+            (Some(place), None) => tell(place, DifferenceKind::Deleted),
+            (None, Some(place)) => tell(place, DifferenceKind::Created),
+            (None, None) => {}
+        }
+    }
+}
+
+/// Whether the entries that both versions of a list have are in another order.
+fn order_differs(old: &Node, new: &Node, list: SchemaRef) -> bool {
+    let new_ranks = old
+        .instances(list)
+        .filter_map(|entry| new.counterpart(entry));
+    !new_ranks.is_sorted_by_key(|entry| entry.rank)
+}
+
+/// Makes in `target` the changes that lead from `base` to `changed`.
+pub(crate) fn rebase(base: Option<&Node>, changed: Option<&Node>, target: &mut Node) {
+    for pair in changed_children(base, changed) {
+        let schema = pair.node.schema();
+        let in_target = target.counterpart(pair.node).cloned();
+        let mut result = match (pair.new, in_target) {
+            (_, ours) if schema.is_structural() => ours.unwrap_or_else(|| Node::new(schema)),
+            (Some(_), Some(ours)) if !schema.has_value() => ours,
+            (Some(new), _) if pair.old != pair.new || pair.changed_rank() => new.clone(),
+            (Some(_), _) => continue,
+            (None, _) => {
+                target.remove(schema, &pair.node.keys());
+                continue;
+            }
+        };
+        if !result.is_same(pair.node) || pair.new.is_none() {
+            rebase(pair.old, pair.new, &mut result);
+        }
+        if result.is_void() {
+            target.remove(schema, &result.keys());
+            continue;
+        }
+        target.remove_rivals(schema);
+        if pair.changed_rank() {
+            result.rank = pair.node.rank;
+        }
+        target.put(result);
+    }
+}

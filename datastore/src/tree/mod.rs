@@ -1,0 +1,20 @@
+//! The data tree: one persistent structure for configuration, state, RPCs and notifications.
+
+mod build;
+mod delta;
+mod describe;
+mod diff;
+mod entries;
+mod node;
+mod path;
+mod text;
+
+pub(crate) use build::Builder;
+pub use delta::{Change, Delta};
+pub use describe::describe_changes;
+pub use diff::{Difference, DifferenceKind, differences};
+pub(crate) use diff::{changed_children, rebase};
+pub(crate) use entries::Position;
+pub use node::Node;
+pub use path::{Path, Step};
+pub use text::Text;

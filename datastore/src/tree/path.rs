@@ -1,0 +1,195 @@
+//! The address of a data node.
+
+use std::fmt::{self, Display};
+
+use segue_yang::xpath::{Expr, Origin, XPath};
+use segue_yang::{Kind, Schema, SchemaRef};
+
+use super::node::schema_child;
+use super::{Node, Text};
+use crate::xml::Qualified;
+use crate::xpath::{literal_keys, module_prefixes, named_child};
+
+/// The way from the root to a node. It prints as an instance-identifier does in JSON.
+#[derive(Clone, Default, PartialEq, Eq, Hash)]
+pub struct Path {
+    pub steps: Vec<Step>,
+}
+
+/// One step of a [`Path`]. On a list or leaf-list, one without keys stands for all entries.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Step {
+    pub schema: SchemaRef,
+    pub keys: Vec<Text>,
+}
+
+impl Step {
+    /// The step from its parent to `node`.
+    pub fn to(node: &Node) -> Self {
+        Self {
+            schema: node.schema(),
+            keys: node.keys(),
+        }
+    }
+
+    /// A step without keys.
+    pub fn all(schema: SchemaRef) -> Self {
+        Self {
+            schema,
+            keys: Vec::new(),
+        }
+    }
+
+    /// The leaf that holds each key, with its value.
+    fn key_leaves(&self) -> impl Iterator<Item = (SchemaRef, &Text)> {
+        let itself = Some(self.schema).filter(|schema| schema.kind == Kind::LeafList);
+        itself.into_iter().chain(self.schema.keys()).zip(&self.keys)
+    }
+}
+
+impl Path {
+    /// The path of the whole datastore.
+    pub fn root() -> Self {
+        Self::default()
+    }
+
+    /// The path of a schema node, with no keys.
+    pub fn of(schema: SchemaRef) -> Self {
+        match schema.parent() {
+            Some(parent) => Self::of(parent).with(Step::all(schema)),
+            None => Self::root(),
+        }
+    }
+
+    /// Reads a path as [`Display`] writes it. A list may go without keys, but not with only some.
+    pub fn parse(schema: &'static Schema, text: &str) -> Option<Self> {
+        let xpath = XPath::parse(text, module_prefixes(schema, text)).ok()?;
+        let Expr::Path(Origin::Root, steps) = &xpath.expr else {
+            return None;
+        };
+        steps.iter().try_fold(Self::root(), |path, step| {
+            let schema = named_child(path.schema().unwrap_or(schema.root()), step)?;
+            let keys = match step.predicates.is_empty() {
+                true => Vec::new(),
+                false => literal_keys(schema, &step.predicates, &xpath.prefixes)?,
+            };
+            Some(path.with(Step { schema, keys }))
+        })
+    }
+
+    /// Reads the path of a NACM rule, in which `$USER` stands for the name of `user`.
+    pub fn parse_rule(schema: &'static Schema, text: &str, user: &str) -> Option<Self> {
+        Self::parse(
+            schema,
+            &text.replace("=$USER]", &format!("={}]", quote(user))),
+        )
+    }
+
+    /// The schema of the node at the end. The root path has none.
+    pub fn schema(&self) -> Option<SchemaRef> {
+        self.steps.last().map(|step| step.schema)
+    }
+
+    /// This path, one step longer.
+    pub fn with(&self, step: Step) -> Self {
+        Self {
+            steps: self.steps.iter().cloned().chain([step]).collect(),
+        }
+    }
+
+    /// The path of `node`, a child of the node at this path.
+    pub fn join(&self, node: &Node) -> Self {
+        self.with(Step::to(node))
+    }
+
+    /// The path of a descendant, such as `relay/quote`. This path must not be the root.
+    pub fn child(&self, names: &str) -> Self {
+        names.split('/').fold(self.clone(), |path, name| {
+            let parent = path.schema().expect("use Path::of for a top-level node");
+            path.with(Step::all(schema_child(parent, name)))
+        })
+    }
+
+    /// The path of an entry of a child list. This path must not be the root.
+    pub fn entry(&self, list: &str, keys: &[impl Display]) -> Self {
+        let mut path = self.child(list);
+        if let Some(step) = path.steps.last_mut() {
+            step.keys = keys.iter().map(|key| key.to_string().into()).collect();
+        }
+        path
+    }
+
+    /// Whether this is `prefix` or below it. A step of `prefix` without keys matches any entry.
+    pub fn starts_with(&self, prefix: &Path) -> bool {
+        self.steps.len() >= prefix.steps.len()
+            && (self.steps.iter().zip(&prefix.steps)).all(|(ours, theirs)| {
+                ours.schema == theirs.schema && (theirs.keys.is_empty() || ours.keys == theirs.keys)
+            })
+    }
+
+    /// The path as XML has it, with a prefix on every name.
+    pub fn to_xml(&self) -> Qualified {
+        let mut xml = Qualified::default();
+        for step in self.steps.iter().filter(|step| !is_direction(step.schema)) {
+            xml.text.push('/');
+            xml.push_name(step.schema.module(), &step.schema.name);
+            for (leaf, value) in step.key_leaves() {
+                xml.text.push('[');
+                match leaf.kind {
+                    Kind::LeafList => xml.text.push('.'),
+                    _ => xml.push_name(leaf.module(), &leaf.name),
+                }
+                let value = xml.convert(leaf, value);
+                xml.text += &format!("={}]", quote(&value));
+            }
+        }
+        if xml.text.is_empty() {
+            xml.text.push('/');
+        }
+        xml
+    }
+}
+
+/// Whether this is an input or output, which has no element of its own.
+fn is_direction(schema: SchemaRef) -> bool {
+    matches!(schema.kind, Kind::Input | Kind::Output)
+}
+
+/// An XPath expression for `text`. XPath has no escapes, so both kinds of quote need `concat`.
+fn quote(text: &str) -> String {
+    match (text.contains('\''), text.contains('"')) {
+        (false, _) => format!("'{text}'"),
+        (true, false) => format!("\"{text}\""),
+        (true, true) => format!("concat('{}')", text.replace('\'', "', \"'\", '")),
+    }
+}
+
+impl Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.schema.starts_module() {
+            write!(f, "{}:", self.schema.module().name)?;
+        }
+        f.write_str(&self.schema.name)?;
+        self.key_leaves()
+            .try_for_each(|(leaf, value)| match leaf.kind {
+                Kind::LeafList => write!(f, "[.={}]", quote(value)),
+                _ => write!(f, "[{}={}]", leaf.name, quote(value)),
+            })
+    }
+}
+
+impl Display for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.steps.is_empty() {
+            return f.write_str("/");
+        }
+        (self.steps.iter().filter(|step| !is_direction(step.schema)))
+            .try_for_each(|step| write!(f, "/{step}"))
+    }
+}
+
+impl fmt::Debug for Path {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        Display::fmt(self, f)
+    }
+}

@@ -1,0 +1,232 @@
+//! A tree as a reader sees it: with or without defaults, and less what is hidden from them.
+
+mod json;
+mod place;
+mod xml;
+
+use segue_yang::{SchemaRef, When};
+
+pub use place::Place;
+pub(crate) use place::{Role, sort_places};
+
+use crate::validate::Reads;
+use crate::xpath::Evaluator;
+use crate::{Node, Text};
+
+/// Stops conditions that depend on each other's defaults from recursing for ever.
+const MAX_NESTED_CONDITIONS: u8 = 16;
+
+/// The retrieval modes of RFC 6243.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Defaults {
+    /// What was set, even to its default.
+    Explicit,
+    /// What was set, unless to its default.
+    Trim,
+    /// Defaults too.
+    ReportAll,
+    /// Defaults too, each marked as one.
+    ReportAllTagged,
+}
+
+/// Appends attributes to the start tag of a node.
+type Annotate<'v> = &'v dyn Fn(&Place, &mut String);
+
+/// Decides which nodes a filter, an XPath expression or the printer sees.
+#[derive(Clone, Copy)]
+pub struct View<'v> {
+    defaults: Defaults,
+    state_defaults: bool,
+    visible: Option<&'v dyn Fn(&Place) -> bool>,
+    annotate: Option<Annotate<'v>>,
+    depth: usize,
+    /// Told of every look at the tree, while a record is validated.
+    reads: Option<&'v Reads<'v>>,
+    nested_conditions: u8,
+}
+
+impl<'v> View<'v> {
+    /// A view that hides nothing.
+    pub fn new(defaults: Defaults) -> Self {
+        Self {
+            defaults,
+            state_defaults: false,
+            visible: None,
+            annotate: None,
+            depth: usize::MAX,
+            reads: None,
+            nested_conditions: 0,
+        }
+    }
+
+    /// Hides each node for which `visible` is false, with all below it.
+    pub fn visible(mut self, visible: &'v dyn Fn(&Place) -> bool) -> Self {
+        self.visible = Some(visible);
+        self
+    }
+
+    /// Has `annotate` append attributes to each start tag that is printed.
+    pub fn annotate(mut self, annotate: Annotate<'v>) -> Self {
+        self.annotate = Some(annotate);
+        self
+    }
+
+    /// Prints only so many levels of each selected subtree (RFC 8526's `max-depth`).
+    pub fn depth(mut self, levels: usize) -> Self {
+        self.depth = levels;
+        self
+    }
+
+    /// Whether nodes that are not configuration have defaults too.
+    pub fn state_defaults(mut self, wanted: bool) -> Self {
+        self.state_defaults = wanted;
+        self
+    }
+
+    pub(crate) fn tracked(mut self, reads: &'v Reads<'v>) -> Self {
+        self.reads = Some(reads);
+        self
+    }
+
+    /// The children of a node, in document order.
+    pub fn children(&self, parent: &Place) -> Vec<Place> {
+        self.each_child(parent).collect()
+    }
+
+    pub(crate) fn each_child<'p>(
+        &self,
+        parent: &'p Place,
+    ) -> impl Iterator<Item = Place> + use<'p, 'v> {
+        let view = *self;
+        let may_exist = move |&child: &SchemaRef| {
+            view.shows_defaults() || parent.node().present().any(|present| present == child)
+        };
+        (parent.schema().children().filter(may_exist))
+            .flat_map(move |child| view.instances(parent, child))
+    }
+
+    /// The instances of one schema child.
+    pub fn instances<'p>(
+        &self,
+        parent: &'p Place,
+        child: SchemaRef,
+    ) -> impl Iterator<Item = Place> + use<'p, 'v> {
+        if let Some(reads) = self.reads {
+            reads.note(parent, child, None);
+        }
+        let (view, trimmed) = (*self, self.is_trimmed(parent, child));
+        let role = if child.is_record {
+            Role::Scanned
+        } else {
+            Role::Stored
+        };
+        (parent.node().instances(child).filter(move |_| !trimmed))
+            .map(move |node| parent.child_as(node.clone(), role))
+            .chain(self.implied(parent, child))
+            .filter(move |place| view.shows(place))
+    }
+
+    /// The entry of a list or leaf-list with these canonical keys. No other entry is visited.
+    pub fn entry(&self, parent: &Place, list: SchemaRef, keys: &[Text]) -> Option<Place> {
+        if list.has_value() && (!list.defaults.is_empty() || !list.is_keyed()) {
+            return (self.instances(parent, list)).find(|entry| entry.node().key_values().eq(keys));
+        }
+        if let Some(reads) = self.reads {
+            reads.note(parent, list, Some(keys));
+        }
+        Some(parent.child(parent.node().find(list, keys)?.clone()))
+            .filter(|entry| self.shows(entry))
+    }
+
+    fn shows(&self, place: &Place) -> bool {
+        self.visible.is_none_or(|visible| visible(place))
+    }
+
+    fn shows_defaults(&self) -> bool {
+        matches!(
+            self.defaults,
+            Defaults::ReportAll | Defaults::ReportAllTagged
+        )
+    }
+
+    fn is_trimmed(&self, parent: &Place, child: SchemaRef) -> bool {
+        let values = || parent.node().instances(child).filter_map(Node::value);
+        let is_default = |value| child.defaults.iter().any(|default| default == value);
+        (self.defaults == Defaults::Trim && !child.defaults.is_empty())
+            && match child.user_ordered {
+                true => values().eq(&child.defaults),
+                false => values().count() == child.defaults.len() && values().all(is_default),
+            }
+    }
+
+    /// What stands in for a schema child that has no instance (RFC 7950 sections 7.6.1 and 7.7.2).
+    pub(crate) fn implied(&self, parent: &Place, child: SchemaRef) -> Vec<Place> {
+        let has_stand_in = child.is_structural() || !child.defaults.is_empty();
+        if !(has_stand_in && self.shows_defaults() && (child.config || self.state_defaults))
+            || parent.node().count_of(child) > 0
+            || !self.case_is_open(parent, child)
+            || !self.is_allowed(parent, child)
+        {
+            return Vec::new();
+        }
+        let mut holder = Node::new(parent.schema());
+        if child.is_structural() {
+            holder.insert(Node::new(child));
+        }
+        for default in &child.defaults {
+            holder.insert(Node::leaf(child, default.as_str()));
+        }
+        (holder
+            .children()
+            .map(|node| parent.child_as(node.clone(), Role::Implied)))
+        .collect()
+    }
+
+    fn case_is_open(&self, parent: &Place, child: SchemaRef) -> bool {
+        if let (Some(reads), Some(outermost)) = (self.reads, child.cases.first()) {
+            let in_choice = |sibling: &SchemaRef| {
+                sibling
+                    .cases
+                    .first()
+                    .is_some_and(|c| c.choice == outermost.choice)
+            };
+            (parent.schema().children().filter(in_choice))
+                .for_each(|sibling| reads.note(parent, sibling, None));
+        }
+        Node::case_is_open(Some(parent.node()), child)
+    }
+
+    /// Whether the `when` conditions of a schema child would let an instance exist.
+    pub(crate) fn is_allowed(&self, parent: &Place, child: SchemaRef) -> bool {
+        child.whens.is_empty() || {
+            let dummy = if child.has_value() {
+                Node::leaf(child, "")
+            } else {
+                Node::new(child)
+            };
+            self.false_condition(&child.whens, &parent.child_as(dummy, Role::Implied))
+                .is_none()
+        }
+    }
+
+    /// The first of `whens` that is false for the node at `place`.
+    pub(crate) fn false_condition<'w>(&self, whens: &'w [When], place: &Place) -> Option<&'w When> {
+        whens.iter().find(|when| {
+            let context = place.parent().filter(|_| when.on_parent).unwrap_or(place);
+            !self.holds(when, context)
+        })
+    }
+
+    pub(crate) fn holds(&self, when: &When, context: &Place) -> bool {
+        let whole = View {
+            defaults: Defaults::ReportAll,
+            visible: None,
+            nested_conditions: self.nested_conditions + 1,
+            ..*self
+        };
+        self.nested_conditions < MAX_NESTED_CONDITIONS
+            && Evaluator::new(whole, &when.condition, context)
+                .is_true()
+                .unwrap_or(false)
+    }
+}

@@ -1,0 +1,161 @@
+//! XPath 1.0 over data trees, for filters and for a module's `must`, `when` and `path`.
+//!
+//! It works on the tree as it is, so that a key finds its entry without a scan, hidden nodes
+//! stay hidden inside predicates, and the work can be bounded.
+
+mod footprint;
+mod functions;
+mod keys;
+mod operators;
+mod references;
+mod steps;
+mod value;
+
+use std::cell::{Cell, RefCell};
+use std::collections::HashMap;
+
+use segue_yang::xpath::{Expr, Origin, Prefixes, XPath, is_name_char};
+use segue_yang::{Schema, SchemaRef};
+
+pub use footprint::footprint;
+pub(crate) use keys::{literal_keys, named_child};
+pub(crate) use references::targets;
+use value::Value;
+
+use crate::xml::Scope;
+use crate::{Error, Node, Place, Text, View};
+
+/// So many bytes of a string count as one step of work.
+const BYTES_PER_STEP: usize = 16;
+
+/// Parses an expression from XML, where `scope` declares its prefixes.
+pub fn parse_xpath(schema: &'static Schema, text: &str, scope: &Scope) -> Result<XPath, Error> {
+    XPath::parse(text, scope.prefixes(schema))
+        .map_err(|error| Error::invalid_value(format!("Invalid XPath: {error}.")))
+}
+
+/// The prefixes of `text`, in which they are module names.
+pub(crate) fn module_prefixes(schema: &'static Schema, text: &str) -> Prefixes {
+    let words = text
+        .split(':')
+        .filter_map(|part| part.rsplit(|c| !is_name_char(c)).next());
+    let modules = words.filter_map(|word| schema.module(word));
+    Prefixes {
+        modules: modules.map(|m| (m.name.clone(), m.name.clone())).collect(),
+        unprefixed_names: None,
+    }
+}
+
+impl View<'_> {
+    /// The nodes that `xpath` selects from `root`, in at most `work_limit` steps.
+    pub fn select(&self, xpath: &XPath, root: &Node, work_limit: u64) -> Result<Vec<Place>, Error> {
+        let root = Place::root(root.clone());
+        Evaluator::new(*self, xpath, &root)
+            .limited(work_limit)
+            .run()?
+            .into_nodes()
+    }
+
+    /// Whether `xpath` is true at `root`.
+    pub fn matches(&self, xpath: &XPath, root: &Node, work_limit: u64) -> Result<bool, Error> {
+        Evaluator::new(*self, xpath, &Place::root(root.clone()))
+            .limited(work_limit)
+            .is_true()
+    }
+}
+
+/// One evaluation of one expression.
+pub(crate) struct Evaluator<'e> {
+    view: View<'e>,
+    xpath: &'e XPath,
+    /// What `current()` gives.
+    current: &'e Place,
+    work_limit: u64,
+    work: Cell<u64>,
+    /// For each leaf, the last string that it was compared with, and its canonical form.
+    canonical: RefCell<HashMap<SchemaRef, (String, Option<Text>)>>,
+}
+
+/// XPath's context: a node, and where it stands in the set that is being filtered.
+#[derive(Clone, Copy)]
+struct Focus<'f> {
+    place: &'f Place,
+    position: usize,
+    size: usize,
+}
+
+impl<'f> Focus<'f> {
+    fn on(place: &'f Place) -> Self {
+        Self {
+            place,
+            position: 1,
+            size: 1,
+        }
+    }
+}
+
+impl<'e> Evaluator<'e> {
+    pub fn new(view: View<'e>, xpath: &'e XPath, current: &'e Place) -> Self {
+        Self {
+            view,
+            xpath,
+            current,
+            work_limit: u64::MAX,
+            work: Cell::new(0),
+            canonical: RefCell::default(),
+        }
+    }
+
+    fn limited(mut self, work_limit: u64) -> Self {
+        self.work_limit = work_limit;
+        self
+    }
+
+    pub fn is_true(&self) -> Result<bool, Error> {
+        Ok(self.run()?.is_true())
+    }
+
+    fn run(&self) -> Result<Value, Error> {
+        self.evaluate(&self.xpath.expr, Focus::on(self.current))
+    }
+
+    fn spend(&self, steps: usize) -> Result<(), Error> {
+        self.work.set(self.work.get().saturating_add(steps as u64));
+        if self.work.get() <= self.work_limit {
+            return Ok(());
+        }
+        Err(Error::resource_denied(format!(
+            "The XPath expression takes more than {} steps. Select list entries by their keys, \
+             or raise --max-filter-work.",
+            self.work_limit
+        )))
+    }
+
+    fn evaluate(&self, expr: &Expr, focus: Focus<'_>) -> Result<Value, Error> {
+        let value = match expr {
+            Expr::Literal(text) => Value::String(text.clone()),
+            Expr::Number(number) => Value::Number(*number),
+            Expr::Negate(operand) => Value::Number(-self.number(&self.evaluate(operand, focus)?)?),
+            Expr::Chain(first, rest) => self.chain(first, rest, focus)?,
+            Expr::Call(function, arguments) => self.call(*function, arguments, focus)?,
+            Expr::Path(origin, steps) => {
+                Value::Nodes(self.walk(self.origin(origin, focus)?, steps)?)
+            }
+        };
+        self.spend(match &value {
+            Value::String(text) => 1 + text.len() / BYTES_PER_STEP,
+            _ => 1,
+        })?;
+        Ok(value)
+    }
+
+    fn origin(&self, origin: &Origin, focus: Focus<'_>) -> Result<Vec<Place>, Error> {
+        match origin {
+            Origin::Root => Ok(vec![focus.place.top().clone()]),
+            Origin::Context => Ok(vec![focus.place.clone()]),
+            Origin::Nodes(nodes, predicates) => {
+                self.filter(self.evaluate(nodes, focus)?.into_nodes()?, predicates)
+            }
+        }
+    }
+}
