@@ -5,7 +5,7 @@ pub mod clock;
 pub mod control;
 mod drops;
 mod hash;
-mod io;
+pub mod io;
 pub mod pipeline;
 mod region;
 mod seqpacket;

@@ -19,17 +19,17 @@ pub struct Intake<'a> {
 
 impl Intake<'_> {
     #[inline]
-    pub fn is_full(&self) -> bool {
+    pub(super) fn is_full(&self) -> bool {
         self.batch.is_full()
     }
 
-    pub fn drop_frame(&mut self, reason: DropReason) {
+    pub(super) fn drop_frame(&mut self, reason: DropReason) {
         self.pipeline.count_drop(reason, 1);
     }
 
     /// Room for a frame.
     #[inline]
-    pub fn push(&mut self, len: usize, tagged: bool) -> &mut [u8] {
+    pub(super) fn push(&mut self, len: usize, tagged: bool) -> &mut [u8] {
         self.batch.push(
             Origin::Port {
                 ifindex: self.ifindex,
@@ -41,7 +41,7 @@ impl Intake<'_> {
 
     /// Takes a frame out of a ring, less its VLAN tag if it has one.
     #[inline]
-    pub fn copy(&mut self, ring: &Mapping, offset: usize, len: usize) -> &mut [u8] {
+    pub(super) fn copy(&mut self, ring: &Mapping, offset: usize, len: usize) -> &mut [u8] {
         let tag = (len >= ETHERNET_LEN + VLAN_TAG_LEN).then(|| ring.read(offset + MACS_LEN));
         let Some(vlan) = tag.and_then(vlan_id) else {
             let frame = self.push(len, false);
@@ -55,7 +55,7 @@ impl Intake<'_> {
     }
 
     /// Takes a frame that is in our own memory, less its VLAN tag if it has one.
-    pub fn copy_slice(&mut self, frame: &[u8]) {
+    pub(super) fn copy_slice(&mut self, frame: &[u8]) {
         let vlan = frame
             .get(MACS_LEN..)
             .and_then(<[u8]>::first_chunk)
@@ -69,7 +69,7 @@ impl Intake<'_> {
     }
 
     /// Takes an untagged frame whose sender left work to a network card, and does that work.
-    pub fn finish(&mut self, frame: &[u8], offload: &Offload, tagged: bool) {
+    pub(super) fn finish(&mut self, frame: &[u8], offload: &Offload, tagged: bool) {
         // The host's own bulk transfers come this way too, and are not worth cutting up.
         if !destination(frame).is_some_and(|address| self.pipeline.reader().read().claims(address))
         {

@@ -1,8 +1,8 @@
 //! Packet I/O: AF_PACKET, AF_XDP and memif, each behind [`Queue`].
 
-pub mod host;
+pub(crate) mod host;
 mod intake;
-pub mod memif;
+pub(crate) mod memif;
 mod offload;
 pub mod packet;
 pub mod xdp;
@@ -14,7 +14,7 @@ pub use intake::Intake;
 
 use crate::spec::Mac;
 
-pub const ETHERNET_LEN: usize = 14;
+pub(crate) const ETHERNET_LEN: usize = 14;
 const VLAN_TAG_LEN: usize = 4;
 
 /// The interface that a queue belongs to.
@@ -58,7 +58,7 @@ pub trait Queue: Send {
 }
 
 /// Says what was being done when an error came, keeping its kind.
-pub fn doing<E: Into<io::Error>>(action: &str) -> impl FnOnce(E) -> io::Error {
+pub(crate) fn doing<E: Into<io::Error>>(action: &str) -> impl FnOnce(E) -> io::Error {
     move |error| {
         let error = error.into();
         io::Error::new(error.kind(), format!("cannot {action}: {error}"))

@@ -1,6 +1,9 @@
 //! The work that a sender on a virtual link leaves to the network card: finishing a checksum, and
 //! cutting one long TCP or UDP frame into packets.
 
+#[cfg(test)]
+mod tests;
+
 use zerocopy::{FromBytes, IntoBytes};
 
 use super::ETHERNET_LEN;

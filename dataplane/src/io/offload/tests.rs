@@ -1,0 +1,206 @@
+//! Frames that the black-box tests cannot make: those of tunnels, and those that lie.
+
+use super::*;
+
+const ACK: u8 = 0x10;
+
+/// One header of a packet that is built from the inside out.
+#[derive(Clone, Copy, PartialEq)]
+enum Wrap {
+    Tcp,
+    Ipv4,
+    Ipv6,
+    Srh,
+    Vxlan,
+    Gre,
+}
+use Wrap::*;
+
+/// How a frame differs from the first of a flow.
+#[derive(Clone, Copy)]
+struct Variation {
+    index: u16,
+    sequence: u32,
+    flags: u8,
+    finished: bool,
+}
+
+/// Builds a frame, and says where its TCP header starts. Every address is made of ones.
+fn build(stack: &[Wrap], payload: &[u8], how: Variation) -> (Vec<u8>, usize) {
+    let (mut packet, mut next) = (payload.to_vec(), 0);
+    for (position, wrap) in stack.iter().enumerate() {
+        let len = packet.len() as u16;
+        let (mut header, protocol) = match wrap {
+            Tcp => (
+                [
+                    &[0; 4][..],
+                    &how.sequence.to_be_bytes(),
+                    &[0, 0, 0, 0, 0x50, how.flags],
+                    &[0; 6],
+                ]
+                .concat(),
+                TCP,
+            ),
+            Ipv4 => (
+                [
+                    &[0x45, 0][..],
+                    &(len + 20).to_be_bytes(),
+                    &how.index.to_be_bytes(),
+                    &[0x40, 0, 64, next, 0, 0],
+                    &[1; 8],
+                ]
+                .concat(),
+                IPV4,
+            ),
+            Ipv6 => (
+                [
+                    &[0x60, 0, 0, 0][..],
+                    &len.to_be_bytes(),
+                    &[next, 64],
+                    &[1; 32],
+                ]
+                .concat(),
+                IPV6,
+            ),
+            Srh => (
+                [&[next, 2, 4, 0, 0, 0, 0, 0][..], &[1; 16]].concat(),
+                ROUTING,
+            ),
+            Vxlan => (
+                [&[0; 4][..], &(len + 30).to_be_bytes(), &[0; 24]].concat(),
+                UDP,
+            ),
+            Gre => (vec![0, 0, 8, 0], GRE),
+        };
+        if *wrap == Ipv4 {
+            let checksum = !sum(&header);
+            put(&mut header, 10, checksum);
+        }
+        (packet, next) = ([header, packet].concat(), protocol);
+        if let TCP | UDP = protocol {
+            let addresses = if stack[position + 1] == Ipv4 { 8 } else { 32 };
+            let pseudo =
+                checksum::sum(&[1; 32][..addresses]) + u64::from(protocol) + packet.len() as u64;
+            let whole = checksum::finish(pseudo + checksum::sum(&packet));
+            let field = if protocol == TCP {
+                TCP_CHECKSUM
+            } else {
+                UDP_CHECKSUM
+            };
+            put(
+                &mut packet,
+                field,
+                if how.finished {
+                    whole
+                } else {
+                    !checksum::finish(pseudo)
+                },
+            );
+        }
+    }
+    let frame = [vec![0; ETHERNET_LEN], packet].concat();
+    let start = frame.len() - payload.len() - 20;
+    (frame, start)
+}
+
+const WHOLE: Variation = Variation {
+    index: 0,
+    sequence: u32::MAX - 150,
+    flags: ACK | TCP_CWR | TCP_FIN_PSH,
+    finished: false,
+};
+
+const STACKS: [&[Wrap]; 5] = [
+    &[Tcp, Ipv4],
+    &[Tcp, Ipv6, Srh, Ipv6],
+    &[Tcp, Ipv4, Srh, Ipv6, Ipv6],
+    &[Tcp, Ipv6, Vxlan, Ipv4],
+    &[Tcp, Ipv4, Gre, Ipv6],
+];
+
+fn gso(start: usize) -> Offload {
+    let (checksum_start, checksum_offset) = (start as u16, TCP_CHECKSUM as u16);
+    Offload {
+        flags: NEEDS_CHECKSUM,
+        gso_type: 1,
+        segment_size: 100,
+        checksum_start,
+        checksum_offset,
+        ..Offload::default()
+    }
+}
+
+#[test]
+fn segments_are_what_the_sender_would_have_made_one_by_one() {
+    let payload: Vec<u8> = (0..=250).collect();
+    for stack in STACKS {
+        let (frame, start) = build(stack, &payload, WHOLE);
+        let mut batch = Batch::default();
+        segment(&frame, &gso(start), &mut batch, Origin::Local).unwrap();
+
+        assert_eq!(batch.len(), 3);
+        let flags = [ACK | TCP_CWR, ACK, ACK | TCP_FIN_PSH];
+        for (index, part) in payload.chunks(100).enumerate() {
+            let sequence = WHOLE.sequence.wrapping_add(100 * index as u32);
+            let how = Variation {
+                index: index as u16,
+                sequence,
+                flags: flags[index],
+                finished: true,
+            };
+            assert_eq!(batch.frames()[index].bytes(), build(stack, part, how).0);
+        }
+    }
+}
+
+#[test]
+fn only_a_checksum_that_looks_unfinished_is_touched() {
+    for stack in &STACKS[..3] {
+        let finished = build(
+            stack,
+            b"odd",
+            Variation {
+                finished: true,
+                ..WHOLE
+            },
+        )
+        .0;
+        let mut frame = build(stack, b"odd", WHOLE).0;
+        finish_if_unfinished(&mut frame);
+        assert_eq!(frame, finished);
+
+        *frame.last_mut().unwrap() ^= 1;
+        assert_eq!(
+            finish_if_unfinished(&mut frame),
+            None,
+            "damage is not hidden"
+        );
+    }
+}
+
+#[test]
+fn sctp_gets_a_crc() {
+    assert_eq!(crc32c(b"123456789"), 0xe306_9283);
+}
+
+#[test]
+fn no_frame_or_header_causes_a_panic() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let frames = STACKS.map(|stack| build(stack, &[0; 120], WHOLE));
+    let (mut batch, mut refused) = (Batch::default(), 0);
+    for _ in 0..20_000 {
+        let (mut frame, start) = random.choice(&frames).unwrap().clone();
+        let mut offload = gso(start);
+        frame[random.usize(..start + 20)] = random.u8(..);
+        match random.u8(..4) {
+            0 => frame.truncate(random.usize(..frame.len())),
+            1 => offload.as_mut_bytes()[random.usize(..10)] = random.u8(..),
+            2 => offload.gso_type = random.u8(..6),
+            _ => {}
+        }
+        refused += usize::from(segment(&frame, &offload, &mut batch, Origin::Local).is_none());
+        batch.clear();
+        finish_if_unfinished(&mut frame);
+    }
+    assert!((1_000..19_000).contains(&refused), "{refused}");
+}
