@@ -4,7 +4,17 @@ from . import config
 from .agent import SEGUE, Segue
 from .namespace import Namespace
 from .tap import Tap
-from .topology import ROOT, Lab
+from .topology import ROOT, Lab, temporary_lab
 from .wait import wait_until
 
-__all__ = ["ROOT", "SEGUE", "Lab", "Namespace", "Segue", "Tap", "config", "wait_until"]
+__all__ = [
+    "ROOT",
+    "SEGUE",
+    "Lab",
+    "Namespace",
+    "Segue",
+    "Tap",
+    "config",
+    "temporary_lab",
+    "wait_until",
+]

@@ -20,6 +20,7 @@ NAMESPACES = {
     "/interfaces": IETF + "ietf-interfaces",
     "interface/ipv4": IETF + "ietf-ip",
     "interface/ipv6": IETF + "ietf-ip",
+    "interface/memif": "urn:segue:yang:memif",
     "/routing": IETF + "ietf-routing",
     "static-routes/ipv4": IETF + "ietf-ipv4-unicast-routing",
     "static-routes/ipv6": IETF + "ietf-ipv6-unicast-routing",

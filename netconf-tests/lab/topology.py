@@ -2,7 +2,9 @@
 
 import itertools
 import shutil
-from contextlib import ExitStack
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from .agent import Segue
@@ -79,6 +81,15 @@ class Lab:
         folder = self.folder / name
         folder.mkdir()
         return folder
+
+
+@contextmanager
+def temporary_lab() -> Iterator[Lab]:
+    """A lab outside pytest, for benchmarks."""
+    with tempfile.TemporaryDirectory(prefix="segue-") as folder:
+        lab = Lab(Path(folder), Path(folder))
+        with lab.cleanup:
+            yield lab
 
 
 def wait_for_carrier(node: Namespace, name: str) -> None:

@@ -105,7 +105,10 @@ impl Protocol for Classic {
 
         self.remote_pace = Some((packet.timers.desired_min_tx, packet.detect_multiplier));
         self.update_detection_time();
-        self.remote_sequence = sequence.map(|number| (number, now + 2 * self.detection_time));
+        let stays = packet.state != State::AdminDown;
+        self.remote_sequence = sequence
+            .filter(|_| stays)
+            .map(|number| (number, now + 2 * self.detection_time));
 
         (status.state, status.diagnostic) = match (status.state, packet.state) {
             (State::Init | State::Up, State::AdminDown) | (State::Up, State::Down) => {

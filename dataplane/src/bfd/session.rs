@@ -111,6 +111,10 @@ impl Session {
             .and_then(|sequence| self.protocol.receive(status, packet, sequence, now))
             .inspect_err(|_| status.discarded += 1)?;
         status.received += 1;
+        // A peer that has left makes room at once for the session that replaces it.
+        if packet.state == State::AdminDown {
+            status.your_discriminator = self.config.your_discriminator;
+        }
         self.final_owed |= packet.has(POLL);
         self.settle(before.state, now);
 

@@ -202,6 +202,18 @@ fn a_removed_session_says_admin_down() {
 }
 
 #[test]
+fn a_tail_end_pairs_at_once_with_the_successor_of_a_removed_session() {
+    let mut sessions = [headend(Kind::Bfd, 1), tail_end(2), headend(Kind::Bfd, 3)];
+    sessions
+        .iter_mut()
+        .for_each(|session| session.key = Key::new(1, b"secret").unwrap());
+    let mut network = Network::classic(sessions[0], sessions[1]);
+    network.configure(HEAD, &sessions[2..]);
+    network.run(20 * MS);
+    assert_eq!(network.status(HEAD, 3).state, State::Up);
+}
+
+#[test]
 fn each_list_pairs_with_its_own_tail_session() {
     let mut network = Network::new();
     let mut bound = tail_end(13);
