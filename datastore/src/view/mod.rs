@@ -197,7 +197,7 @@ impl<'v> View<'v> {
     }
 
     /// Whether the `when` conditions of a schema child would let an instance exist.
-    pub(crate) fn is_allowed(&self, parent: &Place, child: SchemaRef) -> bool {
+    pub fn is_allowed(&self, parent: &Place, child: SchemaRef) -> bool {
         child.whens.is_empty() || {
             let dummy = if child.has_value() {
                 Node::leaf(child, "")

@@ -1,0 +1,71 @@
+//! What one client, or all together, may cost the server.
+
+use std::time::Duration;
+
+const MIB: usize = 1 << 20;
+
+/// The server's limits. Each is a flag of `segue run`.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "NETCONF limits")]
+pub struct Limits {
+    /// Largest NETCONF message, in bytes
+    #[arg(long = "max-message-size", value_name = "BYTES", default_value_t = DEFAULT.message_size)]
+    pub message_size: usize,
+    /// Deepest nesting of XML elements in a message
+    #[arg(long = "max-nesting", value_name = "N", default_value_t = DEFAULT.nesting)]
+    pub nesting: usize,
+    /// Most NETCONF sessions at once over SSH, and again on the Unix socket
+    #[arg(long = "max-sessions", value_name = "N", default_value_t = DEFAULT.sessions)]
+    pub sessions: usize,
+    /// Most SSH connections that have yet to log in
+    #[arg(long = "max-unauthenticated", value_name = "N", default_value_t = DEFAULT.unauthenticated)]
+    pub unauthenticated: usize,
+    /// Time to log in, and again to send <hello>
+    #[arg(long = "login-timeout", value_name = "SECONDS", default_value_t = DEFAULT.login_seconds)]
+    pub login_seconds: u64,
+    /// Most wrong passwords or signatures on one connection
+    #[arg(long = "max-login-attempts", value_name = "N", default_value_t = DEFAULT.login_attempts)]
+    pub login_attempts: usize,
+    /// Most XML elements in one filter
+    #[arg(long = "max-filter-size", value_name = "N", default_value_t = DEFAULT.filter_size)]
+    pub filter_size: usize,
+    /// Most nodes that one filter, XPath or subtree, may visit
+    #[arg(long = "max-filter-work", value_name = "NODES", default_value_t = DEFAULT.filter_work)]
+    pub filter_work: u64,
+    /// Notifications kept for replay
+    #[arg(long = "max-replay", value_name = "N", default_value_t = DEFAULT.replay)]
+    pub replay: usize,
+    /// Notifications that a subscriber may fall behind before it is disconnected
+    #[arg(long = "max-notification-backlog", value_name = "N", default_value_t = DEFAULT.backlog)]
+    pub backlog: usize,
+}
+
+const DEFAULT: Limits = Limits {
+    message_size: 256 * MIB,
+    nesting: 64,
+    filter_size: 100_000,
+    sessions: 64,
+    unauthenticated: 64,
+    login_seconds: 30,
+    login_attempts: 6,
+    filter_work: 100_000_000,
+    replay: 10_000,
+    backlog: 250_000,
+};
+
+impl Default for Limits {
+    fn default() -> Self {
+        DEFAULT
+    }
+}
+
+impl Limits {
+    pub(crate) fn login_time(&self) -> Duration {
+        Duration::from_secs(self.login_seconds.max(1))
+    }
+
+    /// Room for unanswered input, shared by all sessions.
+    pub(crate) fn shared_input(&self) -> usize {
+        self.message_size.saturating_mul(2)
+    }
+}

@@ -1,0 +1,145 @@
+//! Retrieval: from a snapshot, through access control and filters, to streamed XML.
+
+mod filter;
+mod origin;
+mod subtree;
+
+use std::io::{self, Write};
+
+use segue_datastore::{Defaults, Error, Kind, Node, Place, Target, View};
+
+pub use filter::Filter;
+pub use origin::OriginFilter;
+
+use crate::nacm::Access;
+use crate::shared::Shared;
+use crate::state;
+
+/// Where data is read from.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Source {
+    Configuration(Target),
+    /// Running and state together.
+    Operational,
+}
+
+/// What a request wants to read, and how.
+pub struct Query {
+    pub source: Source,
+    pub filter: Filter,
+    pub defaults: Defaults,
+    /// Only configuration, or only state.
+    pub config: Option<bool>,
+    pub origins: Option<OriginFilter>,
+    pub with_origin: bool,
+    pub max_depth: Option<u16>,
+}
+
+impl Query {
+    pub fn new(source: Source, filter: Filter, defaults: Defaults) -> Self {
+        Self {
+            source,
+            filter,
+            defaults,
+            config: None,
+            origins: None,
+            with_origin: false,
+            max_depth: None,
+        }
+    }
+
+    /// Does all that can fail. The result holds snapshots, and no lock.
+    pub fn run(self, shared: &Shared, access: Access) -> Result<Retrieval, Error> {
+        let config = match self.source {
+            Source::Configuration(target) => shared.store.snapshot(target),
+            Source::Operational => shared.store.running(),
+        };
+        let mut root = config.clone();
+        if self.source == Source::Operational {
+            root.merge(&state::gather(
+                shared,
+                &config,
+                &self.filter.footprint(shared.schema),
+            ));
+        }
+        let readable = |place: &Place| access.may_read(place);
+        let view = self.view(&access, &readable);
+        let selected = self
+            .filter
+            .select(&view, &root, shared.limits.filter_work)?;
+        Ok(Retrieval {
+            query: self,
+            access,
+            config,
+            selected,
+        })
+    }
+
+    fn view<'a>(&self, access: &Access, visible: &'a dyn Fn(&Place) -> bool) -> View<'a> {
+        let view = View::new(self.defaults).state_defaults(self.source == Source::Operational);
+        if access.is_unrestricted() && !self.narrows() {
+            view
+        } else {
+            view.visible(visible)
+        }
+    }
+
+    fn narrows(&self) -> bool {
+        self.config.is_some() || self.origins.is_some()
+    }
+}
+
+/// Data that is selected and ready to be written.
+pub struct Retrieval {
+    query: Query,
+    access: Access,
+    config: Node,
+    selected: Vec<Place>,
+}
+
+impl Retrieval {
+    pub fn write(&mut self, out: &mut impl Write) -> io::Result<()> {
+        let mut selected = std::mem::take(&mut self.selected);
+        let Self {
+            query,
+            access,
+            config,
+            ..
+        } = &*self;
+        let readable = |place: &Place| access.may_read(place);
+        let unnarrowed = query.view(access, &readable);
+        let kept = |place: &Place| !query.narrows() || self.holds_wanted(&unnarrowed, place);
+        selected.retain(kept);
+
+        let visible = |place: &Place| readable(place) && (place.schema().is_key || kept(place));
+        let annotate =
+            |place: &Place, attributes: &mut String| origin::annotate(place, config, attributes);
+        let mut view = query.view(access, &visible);
+        if query.with_origin {
+            view = view.annotate(&annotate);
+        }
+        if let Some(depth) = query.max_depth {
+            view = view.depth(depth.into());
+        }
+        view.write_xml(selected, out)
+    }
+
+    /// Says if `place`, or a node below it, passes the config and origin filters.
+    fn holds_wanted(&self, view: &View, place: &Place) -> bool {
+        let Query {
+            config, origins, ..
+        } = &self.query;
+        let schema = place.schema();
+        let only_organises = schema.kind == Kind::Root || schema.is_structural();
+        let passes = !only_organises
+            && config.is_none_or(|config| config == schema.config)
+            && origins
+                .as_ref()
+                .is_none_or(|origins| origins.passes(place, &self.config));
+        passes
+            || view
+                .children(place)
+                .iter()
+                .any(|child| self.holds_wanted(view, child))
+    }
+}

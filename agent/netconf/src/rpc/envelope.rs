@@ -1,0 +1,146 @@
+//! `<rpc>` and `<rpc-reply>` (RFC 6241 section 4).
+
+use std::io::{self, Write};
+
+use segue_datastore::xml::{Reader, Start, escape_attribute};
+use segue_datastore::{Error, ErrorType, Errors};
+
+use crate::Limits;
+use crate::names::BASE;
+use crate::notify::Subscription;
+use crate::read::Retrieval;
+
+/// More errors than anybody reads; a bad bulk load could give one for each entry.
+const MOST_ERRORS: usize = 100;
+
+/// The positive outcome of a request.
+pub enum Answer {
+    Ok,
+    /// `<ok/>`, after which the session ends.
+    Close,
+    /// `<ok/>`, after which notifications flow.
+    Subscribed(Subscription),
+    Xml(String),
+    /// `<data>`, in the given namespace.
+    Data(&'static str, Retrieval),
+}
+
+pub struct Reply {
+    /// The attributes of the `<rpc>`, as XML.
+    pub(super) attributes: String,
+    pub outcome: Result<Answer, Errors>,
+}
+
+impl Reply {
+    /// An error about a message that could not be read.
+    pub fn unaddressed(error: Error) -> Self {
+        Self {
+            attributes: String::new(),
+            outcome: Err(vec![error.kind(ErrorType::Rpc)]),
+        }
+    }
+
+    pub fn write(&mut self, out: &mut impl Write) -> io::Result<()> {
+        write!(out, "<rpc-reply xmlns=\"{BASE}\"{}>", self.attributes)?;
+        match &mut self.outcome {
+            Ok(Answer::Ok | Answer::Close | Answer::Subscribed(_)) => out.write_all(b"<ok/>")?,
+            Ok(Answer::Xml(xml)) => out.write_all(xml.as_bytes())?,
+            Ok(Answer::Data(namespace, retrieval)) => {
+                match *namespace {
+                    BASE => out.write_all(b"<data>")?,
+                    other => write!(out, "<data xmlns=\"{other}\">")?,
+                }
+                retrieval.write(out)?;
+                out.write_all(b"</data>")?;
+            }
+            Err(errors) => {
+                let mut xml = String::new();
+                errors
+                    .iter()
+                    .take(MOST_ERRORS)
+                    .for_each(|error| error.write_xml(&mut xml));
+                out.write_all(xml.as_bytes())?;
+            }
+        }
+        out.write_all(b"</rpc-reply>")
+    }
+}
+
+pub fn reader<'a>(message: &'a [u8], limits: &Limits) -> Result<Reader<'a>, Error> {
+    let text = str::from_utf8(message)
+        .map_err(|error| Error::malformed_message(format!("the message is not UTF-8: {error}")))?;
+    let text = text.trim_start_matches(['\u{feff}', ' ', '\t', '\r', '\n']);
+    Ok(Reader::new(text)
+        .max_depth(limits.nesting)
+        .max_elements(limits.filter_size))
+}
+
+/// Says if an element is NETCONF's own. Clients often leave its namespace out.
+pub fn is_base(start: &Start) -> bool {
+    start.namespace.is_empty() || &*start.namespace == BASE
+}
+
+/// Reads up to the start of the operation, and puts the attributes to return in `attributes`.
+pub fn open(reader: &mut Reader, attributes: &mut String) -> Result<Start, Error> {
+    let rpc = reader
+        .next_child()?
+        .ok_or_else(|| Error::malformed_message("the message is empty"))?;
+    echo_attributes(&rpc, attributes);
+    if rpc.name != "rpc" {
+        return Err(Error::unknown_element(&rpc.name, "expected an <rpc>"));
+    }
+    if !is_base(&rpc) {
+        return Err(Error::unknown_namespace(
+            "rpc",
+            &rpc.namespace,
+            format!("<rpc> belongs to {BASE}"),
+        ));
+    }
+    if !rpc
+        .attributes
+        .iter()
+        .any(|attribute| attribute.name == "message-id")
+    {
+        return Err(Error::missing_attribute(
+            "message-id",
+            "rpc",
+            "an <rpc> needs a message-id",
+        ));
+    }
+    reader
+        .next_child()?
+        .ok_or_else(|| Error::missing_element("rpc", "the <rpc> holds no operation"))
+}
+
+fn echo_attributes(rpc: &Start, xml: &mut String) {
+    let mut write = |name: &str, value: &str| {
+        *xml += &format!(" {name}=\"");
+        escape_attribute(xml, value);
+        xml.push('"');
+    };
+    let mut declared = std::collections::HashSet::from(["xml"]);
+    for attribute in &rpc.attributes {
+        if attribute.prefix.is_empty() {
+            write(&attribute.name, &attribute.value);
+            continue;
+        }
+        if declared.insert(&attribute.prefix) {
+            write(&format!("xmlns:{}", attribute.prefix), &attribute.namespace);
+        }
+        write(
+            &format!("{}:{}", attribute.prefix, attribute.name),
+            &attribute.value,
+        );
+    }
+}
+
+/// Checks that no element follows in the current parent, or in the message.
+pub fn expect_end(reader: &mut Reader) -> Result<(), Error> {
+    match reader.next_child()? {
+        None => Ok(()),
+        Some(extra) => Err(Error::unknown_element(
+            &extra.name,
+            "a message holds one operation and nothing more",
+        )),
+    }
+}
