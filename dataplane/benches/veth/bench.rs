@@ -22,7 +22,7 @@ const GATEWAY: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 9);
 const NOBODY: [u8; 6] = [2, 0, 0, 0, 0, 9];
 
 const BURST: usize = 1024;
-const BURSTS: usize = 200;
+const BURSTS: usize = 40;
 
 pub struct Bench {
     pub links: [Link; 2],
@@ -96,7 +96,7 @@ impl Bench {
         nanoseconds
     }
 
-    /// Nanoseconds that this process, and `worker`, spend on a packet from source to sink.
+    /// Nanoseconds that this process, and `worker`, spend on a packet of the median burst.
     pub fn measure(&self, worker: Option<u32>) -> Result<f64> {
         self.generate(self.links[0].mac, "sink", worker)
     }
@@ -114,8 +114,9 @@ impl Bench {
         };
 
         run(&format!("chrt --fifo --pid 1 {}", std::process::id()))?;
-        let before = spent()?;
+        let mut costs = Vec::new();
         for _ in 0..BURSTS {
+            let before = spent()?;
             let (expected, start) = (received(arrival)? + BURST, Instant::now());
             queue.transmit(&[&frame[..]; BURST]);
             loop {
@@ -126,10 +127,11 @@ impl Bench {
                     _ => {}
                 }
             }
+            costs.push(spent()? - before);
         }
-        let nanoseconds = (spent()? - before) as f64 / (BURST * BURSTS) as f64;
         run(&format!("chrt --other --pid 0 {}", std::process::id()))?;
-        Ok(nanoseconds)
+        costs.sort_unstable();
+        Ok(costs[BURSTS / 2] as f64 / BURST as f64)
     }
 }
 

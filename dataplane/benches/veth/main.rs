@@ -19,7 +19,7 @@ use segue_dataplane::worker;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const ROUNDS: usize = 5;
+const ROUNDS: usize = 15;
 
 fn main() -> Result {
     let arguments: Vec<String> = env::args().skip(1).collect();

@@ -147,9 +147,7 @@ impl Ports {
                 .entry(memif.interface.clone())
                 .or_insert_with(|| Tap::create(memif.clone()));
         }
-        if !wanted.is_empty() && self.lent.host.is_none() {
-            self.lent.host = Host::open().ok().map(Arc::new);
-        }
+
         for (ifindex, (link, up)) in wanted {
             if let Some(entry) = self.entries.get_mut(&ifindex) {
                 (entry.link, entry.up) = (link, up);
@@ -159,6 +157,9 @@ impl Ports {
                 Ok(tap) => self.attacher.attach(&link, tap),
                 Err(error) => Err(io::Error::other(error.to_string())),
             };
+            if attached.is_ok() && self.lent.host.is_none() {
+                self.lent.host = Host::open().ok().map(Arc::new);
+            }
             self.entries.insert(ifindex, Entry { link, up, attached });
         }
         self.lend();
