@@ -13,7 +13,7 @@ mod resolver;
 
 pub use host::{Change, Host, Interface, Refused, StaticHop, StaticRoute, Subject, Undo};
 pub use kernel::address::Address;
-pub use kernel::link::{Link, LinkKind, Statistics, statistics};
+pub use kernel::link::{Link, LinkKind, Statistics, VethEnd, add_veth, statistics};
 pub use kernel::neighbour::Neighbour;
 pub use kernel::route::{NextHop, Route, RouteKind};
 pub use monitor::{Event, Monitor};

@@ -1,6 +1,16 @@
 //! The command line. Each command has a module with its `Args` and a `run` function.
 
+mod client;
+mod confirm;
+mod demo;
+mod export;
 mod logging;
+mod manual;
+mod rollback;
+mod schema;
+mod show;
+mod state_dir;
+mod terminal;
 mod worker;
 
 use std::process::ExitCode;
@@ -20,6 +30,24 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Show what is up, and why the rest is not
+    Show(show::Args),
+    /// Keep, or undo, a commit made by `apply --confirm`
+    Confirm(confirm::Args),
+    /// Print the running configuration, also of a stopped agent
+    Export(export::Args),
+    /// Return to the configuration of an earlier commit
+    Rollback(rollback::Args),
+    /// Print the YANG modules as trees, or write them out
+    Schema(schema::Args),
+    /// Build a small network in private namespaces and show Segue at work in it
+    Demo(demo::Args),
+    /// Print a shell's completion script
+    Completions(manual::CompletionsArgs),
+    /// Print or write the man pages
+    Man(manual::ManArgs),
+    #[command(hide = true)]
+    DemoKeeper(demo::keeper::Args),
     #[command(hide = true)]
     Worker(worker::Args),
 }
@@ -27,13 +55,22 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     run(Cli::parse().command).unwrap_or_else(|error| {
-        eprintln!("error: {error:#}");
+        eprintln!("error: {}", terminal::safe_lines(&format!("{error:#}")));
         ExitCode::from(COULD_NOT_RUN)
     })
 }
 
 fn run(command: Command) -> anyhow::Result<ExitCode> {
     match command {
+        Command::Show(args) => show::run(args),
+        Command::Confirm(args) => confirm::run(args),
+        Command::Export(args) => export::run(args),
+        Command::Rollback(args) => rollback::run(args),
+        Command::Schema(args) => schema::run(args),
+        Command::Demo(args) => demo::run(args),
+        Command::Completions(args) => manual::completions(args),
+        Command::Man(args) => manual::man(args),
+        Command::DemoKeeper(args) => demo::keeper::run(args),
         Command::Worker(args) => worker::run(args),
     }
 }

@@ -7,8 +7,9 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::{fs, io};
 
+#[derive(Default)]
 pub struct Ledger {
-    path: PathBuf,
+    path: Option<PathBuf>,
     claimed: bool,
     originals: BTreeMap<(String, String), u32>,
 }
@@ -22,7 +23,7 @@ impl Ledger {
         };
         let text = String::from_utf8_lossy(bytes.as_deref().unwrap_or_default());
         Ok(Self {
-            path,
+            path: Some(path),
             claimed: bytes.is_some(),
             originals: text.lines().filter_map(parse).collect(),
         })
@@ -58,12 +59,13 @@ impl Ledger {
 
     /// Not synced: a power cut resets the kernel's settings too.
     fn save(&self) {
+        let Some(path) = &self.path else { return };
         let lines = (self.originals.iter())
             .map(|((interface, setting), value)| format!("{interface} {setting} {value}\n"));
-        let draft = self.path.with_extension("new");
+        let draft = path.with_extension("new");
         let saved = fs::write(&draft, String::from_iter(lines));
-        if let Err(error) = saved.and_then(|()| fs::rename(&draft, &self.path)) {
-            tracing::warn!(path = ?self.path, %error, "cannot record Linux's earlier settings");
+        if let Err(error) = saved.and_then(|()| fs::rename(&draft, path)) {
+            tracing::warn!(?path, %error, "cannot record Linux's earlier settings");
         }
     }
 }

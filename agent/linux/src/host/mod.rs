@@ -54,9 +54,18 @@ struct Touched {
 impl Host {
     /// Changes nothing. Settings to put back later are remembered in `state_dir`.
     pub fn open(state_dir: &Path) -> io::Result<Self> {
+        Self::with_ledger(Ledger::open(state_dir)?)
+    }
+
+    /// Remembers nothing on disk: for a namespace that ends with this process.
+    pub fn temporary() -> io::Result<Self> {
+        Self::with_ledger(Ledger::default())
+    }
+
+    fn with_ledger(ledger: Ledger) -> io::Result<Self> {
         Ok(Self {
             netlink: Netlink::open()?,
-            ledger: Ledger::open(state_dir)?,
+            ledger,
             faults: Faults::default(),
             interfaces: BTreeMap::new(),
             routes: HashMap::new(),

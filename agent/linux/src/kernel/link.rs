@@ -1,10 +1,12 @@
 //! Network interfaces.
 
 use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd};
 
-use netlink_packet_core::{NlasIterator, parse_u32};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NlasIterator, parse_u32};
 use netlink_packet_route::link::{
-    LinkAttribute, LinkFlags, LinkHeader, LinkLayerType, LinkMessage,
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkHeader, LinkInfo, LinkLayerType,
+    LinkMessage,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
@@ -52,6 +54,33 @@ pub struct Statistics {
     pub in_discards: u64,
     pub out_discards: u64,
     pub in_multicast_packets: u64,
+}
+
+/// One end of a veth pair to be made.
+pub struct VethEnd<'a> {
+    pub name: &'a str,
+    pub ifindex: u32,
+    pub mtu: u32,
+    pub namespace: BorrowedFd<'a>,
+}
+
+/// Makes a veth pair, down at both ends.
+pub fn add_veth(ends: [VethEnd; 2]) -> io::Result<()> {
+    let [mut near, far] = ends.map(|end| {
+        let mut message = message(end.ifindex);
+        message.attributes = vec![
+            LinkAttribute::IfName(end.name.into()),
+            LinkAttribute::Mtu(end.mtu),
+            LinkAttribute::NetNsFd(end.namespace.as_raw_fd()),
+        ];
+        message
+    });
+    near.attributes.push(LinkAttribute::LinkInfo(vec![
+        LinkInfo::Kind(InfoKind::Veth),
+        LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(far))),
+    ]));
+    let flags = NLM_F_CREATE | NLM_F_EXCL;
+    Ok(Netlink::open()?.request(Request(RouteNetlinkMessage::NewLink(near), flags))?)
 }
 
 /// Reads the counters of a link now.

@@ -1,0 +1,58 @@
+//! `segue export`: the running configuration, as `segue apply --replace` restores it.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use segue_datastore::xml::NETCONF_NAMESPACE;
+use segue_datastore::{Node, Schema, Target, read_stopped};
+
+use super::client::{AgentArgs, NotRunning};
+use super::terminal;
+
+/// The options of `segue export`.
+#[derive(clap::Args)]
+pub struct Args {
+    /// XML inside <config>, or RFC 7951 JSON
+    #[arg(long, value_enum, default_value = "xml")]
+    format: Format,
+
+    /// The folders of modules that a stopped agent was run with
+    #[arg(long, value_name = "DIR")]
+    yang_dir: Vec<PathBuf>,
+
+    #[command(flatten)]
+    agent: AgentArgs,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum Format {
+    Xml,
+    Json,
+}
+
+/// Prints the configuration, with the secrets that the user may read.
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let config = read(&args)?;
+    terminal::print(&match args.format {
+        Format::Json => terminal::safe_json(&(config.to_json() + "\n")),
+        Format::Xml => {
+            let xml = terminal::safe_xml(&config.to_pretty_xml());
+            format!("<config xmlns=\"{NETCONF_NAMESPACE}\">\n{xml}</config>\n")
+        }
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn read(args: &Args) -> anyhow::Result<Node> {
+    let folder = args.agent.state_dir.of_agent();
+    match args.agent.connect() {
+        Ok(mut agent) => {
+            let schema = agent.schema()?;
+            agent.config(schema, Target::Running)
+        }
+        Err(error) if error.is::<NotRunning>() && folder.is_dir() => {
+            Ok(read_stopped(Schema::load(&args.yang_dir)?, &folder)?)
+        }
+        Err(error) => Err(error),
+    }
+}
