@@ -23,7 +23,9 @@ mod xpath;
 pub use edit::{Edit, Operation, read_operation};
 pub use error::{Details, Error, ErrorTag, ErrorType, Errors, Info};
 pub use segue_yang::xpath::XPath;
-pub use segue_yang::{Kind, LoadError, Module, Schema, SchemaNode, SchemaRef, Submodule};
+pub use segue_yang::{
+    Kind, LoadError, Module, ModuleText, Schema, SchemaNode, SchemaRef, Submodule,
+};
 pub use storage::{Commit, OpenError, decode_record, read_stopped};
 pub use store::{
     Actor, Backend, CommitOptions, ConfirmStep, Datastore, EditOptions, Ending, Event, Lock,

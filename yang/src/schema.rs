@@ -44,9 +44,56 @@ impl Schema {
     ) -> Result<&'static Schema, LoadError> {
         // The newest revision of a module comes first, and is the one implemented.
         added.sort_by(|a, b| (&a.name, &b.revision).cmp(&(&b.name, &a.revision)));
-        let standard: Vec<_> = ModuleText::standard().collect();
         let whole: Vec<_> = ModuleText::own().chain(added).collect();
-        let mut context = Context::new([&standard[..], &whole, &library].concat())?;
+        let standard: Vec<_> = ModuleText::standard().collect();
+        let schema = Self::compile(&standard, &whole, &library)?;
+        if whole
+            .iter()
+            .any(|module| module.file.is_some() && module.text.contains("deviation"))
+        {
+            require_all(Self::builtin().root(), schema.root())?;
+        }
+        Ok(schema)
+    }
+
+    /// Compiles a module or submodule with the built-in modules, in the place of any of its name.
+    pub fn check_module(checked: ModuleText, library: Vec<ModuleText>) -> Result<(), LoadError> {
+        let replace = |module: ModuleText| {
+            if module.name == checked.name {
+                checked.clone()
+            } else {
+                module
+            }
+        };
+        let standard: Vec<_> = ModuleText::standard().map(replace).collect();
+        let mut whole: Vec<_> = ModuleText::own()
+            .map(replace)
+            .chain([checked.clone()])
+            .collect();
+        if let Some(owner) = &checked.belongs_to {
+            let missing = format!(
+                "The module \"{owner}\" that this belongs to is neither beside it nor in a --yang-dir."
+            );
+            let owner = standard
+                .iter()
+                .chain(&library)
+                .find(|module| module.name == *owner);
+            whole.push(
+                owner
+                    .cloned()
+                    .ok_or_else(|| LoadError::new(checked.file.as_deref(), missing))?,
+            );
+        }
+        Self::compile(&standard, &whole, &library).map(drop)
+    }
+
+    /// Implements the `standard` modules as the catalog says, and `whole` with all their features.
+    fn compile(
+        standard: &[ModuleText],
+        whole: &[ModuleText],
+        library: &[ModuleText],
+    ) -> Result<&'static Schema, LoadError> {
+        let mut context = Context::new([standard, whole, library].concat())?;
         for (module, (_, features)) in standard.iter().zip(catalog::IMPLEMENTED) {
             context.implement(module, features)?;
         }
@@ -126,6 +173,17 @@ impl Schema {
     pub fn validate_whole(&self, xml: &str) -> Result<(), String> {
         self.context.validate_whole(xml)
     }
+}
+
+/// A user's deviations may narrow what is built in. They may not take away what Segue reads.
+fn require_all(builtin: SchemaRef, loaded: SchemaRef) -> Result<(), LoadError> {
+    builtin.children().try_for_each(|node| {
+        let name = format!("{}:{}", node.module().name, node.name);
+        match loaded.child(&name).filter(|same| same.config == node.config) {
+            Some(same) => require_all(node, same),
+            None => Err(LoadError::new(None, format!("A deviation removes \"{name}\", which Segue needs. To forbid a node, add a must."))),
+        }
+    })
 }
 
 impl std::fmt::Debug for Schema {

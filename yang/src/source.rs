@@ -83,8 +83,9 @@ impl ModuleText {
             .filter(|path| path.extension().is_some_and(|ending| ending == "yang"))
             .collect();
         files.sort();
-        let read = |file: &PathBuf| match std::fs::read_to_string(file) {
-            Ok(text) => Ok(Self::new(&text, Some(file))),
+        let read = |file: &PathBuf| match std::fs::read(file) {
+            // Old modules have authors' names in other encodings.
+            Ok(bytes) => Ok(Self::new(&String::from_utf8_lossy(&bytes), Some(file))),
             Err(error) => Err(LoadError::new(Some(file), error)),
         };
         files.iter().map(read).collect()

@@ -14,8 +14,17 @@ const MAX_FAULTS: usize = 100;
 pub(crate) struct Assembler {
     /// Their paths start at the innermost element that is still open.
     faults: Vec<Error>,
-    /// Whether a file is read, so that locations are wanted.
-    locating: bool,
+    purpose: Purpose,
+}
+
+/// What a reading is for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Purpose {
+    /// Only the first faults are wanted.
+    Request,
+    File,
+    /// The [`Location`] of each node is wanted too.
+    Locate,
 }
 
 /// Where a node is in its file.
@@ -41,16 +50,16 @@ pub(super) struct Open {
 }
 
 impl Assembler {
-    pub fn new(locating: bool) -> Self {
+    pub fn new(purpose: Purpose) -> Self {
         Self {
             faults: Vec::new(),
-            locating,
+            purpose,
         }
     }
 
     /// Notes a fault in the innermost open element or, if given, in its `child`.
     pub(super) fn fault(&mut self, error: Error, child: Option<Step>, offset: usize) {
-        if self.locating || self.faults.len() < MAX_FAULTS {
+        if !self.is_full() {
             let path = Path {
                 steps: child.into_iter().collect(),
             };
@@ -60,7 +69,7 @@ impl Assembler {
 
     /// Whether faults are no longer noted, so that none need be worded.
     pub(super) fn is_full(&self) -> bool {
-        !self.locating && self.faults.len() >= MAX_FAULTS
+        self.purpose == Purpose::Request && self.faults.len() >= MAX_FAULTS
     }
 
     pub(super) fn open(
@@ -177,7 +186,7 @@ impl Assembler {
 
     fn add(&mut self, parent: &mut Open, mut item: Item, offset: usize, children: Vec<Location>) {
         let schema = item.node.schema();
-        if self.locating {
+        if self.purpose == Purpose::Locate {
             parent.locations.push(Location {
                 step: Step::to(&item.node),
                 offset,

@@ -76,14 +76,9 @@ pub(super) fn directives(
 }
 
 fn operation(name: &str) -> Option<Operation> {
-    Some(match name {
-        "merge" => Operation::Merge,
-        "replace" => Operation::Replace,
-        "create" => Operation::Create,
-        "delete" => Operation::Delete,
-        "remove" => Operation::Remove,
-        _ => return None,
-    })
+    Operation::ATTRIBUTES
+        .into_iter()
+        .find(|operation| operation.name() == name)
 }
 
 /// RFC 7950 sections 7.7.9 and 7.8.6.

@@ -1,33 +1,37 @@
 //! Reading a configuration from the JSON of RFC 7951, keeping the position of each node.
 
 use segue_yang::{Base, Kind, Schema, SchemaRef, Type};
+use serde::de::IgnoredAny;
 use serde_json::{Deserializer, Value};
 
 use super::assemble::{Assembler, Location, Open};
 use super::{Directives, Edit, Operation};
 use crate::{Error, Step, Text, value};
 
-/// Reads a whole document.
-pub(crate) fn read_json(
-    text: &str,
-    schema: &'static Schema,
-) -> Result<(Edit, Vec<Location>), Error> {
-    // serde_json checks the syntax, but keeps neither positions nor repeated names.
-    let document: Value = serde_json::from_str(text).map_err(|error| malformed(text, &error))?;
-    let mut json = Json {
-        text,
-        offset: 0,
-        assembler: Assembler::new(true),
-    };
-    if !document.is_object() {
-        return Err(Error::malformed_message("A configuration in JSON is an object.").at_offset(0));
+impl Assembler {
+    /// Reads a whole document.
+    pub fn read_json(
+        self,
+        text: &str,
+        schema: &'static Schema,
+    ) -> Result<(Edit, Vec<Location>), Error> {
+        // serde_json checks the syntax, but keeps neither positions nor repeated names.
+        serde_json::from_str::<IgnoredAny>(text).map_err(|error| malformed(text, &error))?;
+        let mut root = self.open(schema.root(), Operation::Merge, Directives::default(), 0);
+        let mut json = Json {
+            text,
+            offset: 0,
+            assembler: self,
+        };
+        if json.peek() != b'{' {
+            return Err(
+                Error::malformed_message("A configuration in JSON is an object.")
+                    .at_offset(json.offset),
+            );
+        }
+        json.object(&mut root, true);
+        Ok(json.assembler.finish(root))
     }
-    drop(document);
-    let mut root = json
-        .assembler
-        .open(schema.root(), Operation::Merge, Directives::default(), 0);
-    json.object(&mut root);
-    Ok(json.assembler.finish(root))
 }
 
 fn malformed(text: &str, error: &serde_json::Error) -> Error {
@@ -59,11 +63,14 @@ impl Json<'_> {
         rest.bytes().next().unwrap_or(b'}')
     }
 
+    /// Takes the next value. One that serde_json cannot hold, such as half a surrogate pair, is null.
     fn value(&mut self) -> Value {
-        let mut values = Deserializer::from_str(&self.text[self.offset..]).into_iter();
-        let value = values.next().and_then(Result::ok).unwrap_or_default();
+        self.peek();
+        let rest = &self.text[self.offset..];
+        let mut values = Deserializer::from_str(rest).into_iter::<IgnoredAny>();
+        values.next();
         self.offset += values.byte_offset();
-        value
+        serde_json::from_str(&rest[..values.byte_offset()]).unwrap_or_default()
     }
 
     /// Calls `item` at each member of the object, or element of the array, that starts here.
@@ -76,19 +83,20 @@ impl Json<'_> {
         self.offset += 1;
     }
 
-    fn object(&mut self, parent: &mut Open) {
+    /// With `unwrap`, the members may be inside one such as RESTCONF puts around them.
+    fn object(&mut self, parent: &mut Open, unwrap: bool) {
         self.each(|json| {
             let (offset, name) = (json.offset, json.value());
-            json.member(parent, name.as_str().unwrap_or_default(), offset);
+            match name.as_str().unwrap_or_default() {
+                "ietf-restconf:data" | "data" | "config" if unwrap && json.peek() == b'{' => {
+                    json.object(parent, false)
+                }
+                name => json.member(parent, name, offset),
+            }
         });
     }
 
     fn member(&mut self, parent: &mut Open, name: &str, offset: usize) {
-        let is_top = parent.schema.kind == Kind::Root;
-        if is_top && matches!(name, "ietf-restconf:data" | "data" | "config") && self.peek() == b'{'
-        {
-            return self.object(parent);
-        }
         let found = parent.schema.child(name);
         match found.filter(|child| parent.accepts(child)) {
             Some(child) if child.starts_module() && !name.contains(':') => {
@@ -104,7 +112,7 @@ impl Json<'_> {
             }
             Some(child) => self.refuse(wrong_shape(child, "an array"), Some(child), offset),
             // Metadata (RFC 7952), as a saved reply may have.
-            None if name.starts_with('@') => drop((self.peek(), self.value())),
+            None if name.starts_with('@') => drop(self.value()),
             None => self.refuse(unknown(parent, name, found), found, offset),
         }
     }
@@ -127,7 +135,7 @@ impl Json<'_> {
                 let mut open =
                     self.assembler
                         .open(schema, Operation::Merge, Directives::default(), offset);
-                self.object(&mut open);
+                self.object(&mut open, false);
                 self.assembler.close(open, parent);
             }
             _ => self.refuse(wrong_shape(schema, "an object"), Some(schema), offset),
@@ -137,7 +145,6 @@ impl Json<'_> {
     /// Notes a fault, and passes over the value.
     fn refuse(&mut self, error: Error, child: Option<SchemaRef>, offset: usize) {
         self.assembler.fault(error, child.map(Step::all), offset);
-        self.peek();
         self.value();
     }
 }

@@ -5,13 +5,13 @@ mod assemble;
 mod attributes;
 mod conditions;
 mod json;
+mod print;
 mod xml;
 
 use segue_yang::{Schema, SchemaRef};
 
-pub(crate) use assemble::{Assembler, Location};
+pub(crate) use assemble::{Assembler, Location, Purpose};
 pub(crate) use conditions::remove_disallowed;
-pub(crate) use json::read_json;
 
 use crate::tree::Position;
 use crate::xml::Reader;
@@ -31,6 +31,27 @@ pub enum Operation {
 }
 
 impl Operation {
+    /// Those that an attribute can name.
+    const ATTRIBUTES: [Self; 5] = [
+        Self::Merge,
+        Self::Replace,
+        Self::Create,
+        Self::Delete,
+        Self::Remove,
+    ];
+
+    /// The operation's name in NETCONF.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Merge => "merge",
+            Self::Replace => "replace",
+            Self::Create => "create",
+            Self::Delete => "delete",
+            Self::Remove => "remove",
+            Self::None => "none",
+        }
+    }
+
     fn removes(self) -> bool {
         matches!(self, Self::Delete | Self::Remove)
     }
@@ -132,14 +153,14 @@ impl Edit {
     /// As [`read`](Self::read), but only malformed XML is an error. Other faulty parts are left
     /// out, and reported when the edit is used: `continue-on-error` then applies the rest.
     pub fn read_leniently(reader: &mut Reader<'_>, schema: &'static Schema) -> Result<Self, Error> {
-        Assembler::new(false)
+        Assembler::new(Purpose::Request)
             .read_xml(reader, schema.root())
             .map(|(edit, _)| edit)
     }
 
     /// Reads top-level nodes, bare or inside `<config>`, `<data>` or an `<rpc-reply>`.
     pub fn from_xml(schema: &'static Schema, text: &str) -> Result<Self, Errors> {
-        Assembler::new(false)
+        Assembler::new(Purpose::Request)
             .read_document(text, schema)?
             .0
             .without_faults()
@@ -184,7 +205,7 @@ pub fn read_operation(
     running: &Node,
 ) -> Result<Node, Errors> {
     let input = rpc.input().unwrap_or(rpc);
-    let (edit, _) = Assembler::new(false).read_xml(reader, input)?;
+    let (edit, _) = Assembler::new(Purpose::Request).read_xml(reader, input)?;
     let input = edit.into_config()?;
     validate::check_input(&input, running).map(|()| input)
 }

@@ -52,8 +52,7 @@ impl View<'_> {
         let root = Place::root(root.clone());
         Evaluator::new(*self, xpath, &root)
             .limited(work_limit)
-            .run()?
-            .into_nodes()
+            .nodes()
     }
 
     /// Whether `xpath` is true at `root`.
@@ -113,6 +112,10 @@ impl<'e> Evaluator<'e> {
 
     pub fn is_true(&self) -> Result<bool, Error> {
         Ok(self.run()?.is_true())
+    }
+
+    pub fn nodes(&self) -> Result<Vec<Place>, Error> {
+        self.run()?.into_nodes()
     }
 
     fn run(&self) -> Result<Value, Error> {

@@ -31,7 +31,7 @@ pub(super) fn follow(
     let evaluator = Evaluator::new(view, xpath, place).limited(limit);
     let found = match member.leafref {
         Some(_) => evaluator.leaves_with(&value),
-        None => evaluator.run().and_then(|value| value.into_nodes()),
+        None => evaluator.nodes(),
     };
     (found, evaluator.work.get())
 }
