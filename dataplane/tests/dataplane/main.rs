@@ -1,0 +1,13 @@
+//! The data plane through its public interface: tables in, frames in, frames out.
+
+mod behaviors;
+mod differential;
+mod errors;
+mod fragments;
+mod kit;
+mod policies;
+mod publication;
+mod reference;
+mod relay;
+mod tables;
+mod tracing;
