@@ -104,13 +104,19 @@ impl<'a, M: Mode> Pass<'a, M> {
         }
         self.prefetch(batch);
         for frame in batch.frames_mut() {
-            if let Err(fault) = self.admit(frame).and_then(|step| self.follow(frame, step)) {
+            if let Err(fault) = self.process(frame) {
                 self.fail(frame, fault);
             }
         }
         if self.must_fragment {
             self.memory.fragmenter.split_all(batch);
         }
+    }
+
+    #[inline(always)]
+    fn process(&mut self, frame: &mut Frame) -> Result {
+        let step = self.admit(frame)?;
+        self.follow(frame, step)
     }
 
     #[inline(always)]
