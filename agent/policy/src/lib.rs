@@ -17,10 +17,11 @@ mod validity;
 pub use bindings::Clash;
 pub use liveness::{Authentication, Liveness, MIN_INTERVAL, Protocol};
 pub use path::{
-    BindingBehavior, BindingSid, CandidatePath, Learned, MAX_SEGMENTS, Origin, Originator, PathId,
-    PolicyKey, SegmentList, Segments, Signalled,
+    BindingBehavior, BindingSid, CandidatePath, Learned, Origin, Originator, PathId, SegmentList,
+    Segments, Signalled,
 };
 pub use policies::{Policies, Selection};
 pub use policy::{Policy, Settings};
+pub use segue_dataplane::spec::{MAX_SEGMENTS, PolicyKey};
 pub use standing::Standing;
 pub use validity::{Environment, JudgedPath, ListFault, PathFault};

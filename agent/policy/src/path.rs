@@ -7,23 +7,7 @@ use std::sync::Arc;
 
 use ipnet::Ipv6Net;
 
-use crate::Liveness;
-
-/// The longest segment list that can be forwarded on.
-pub const MAX_SEGMENTS: usize = 16;
-
-/// What identifies a policy at its headend.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct PolicyKey {
-    pub color: u32,
-    pub endpoint: IpAddr,
-}
-
-impl fmt::Display for PolicyKey {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "color {} endpoint {}", self.color, self.endpoint)
-    }
-}
+use crate::{Liveness, PolicyKey};
 
 /// How a path reached the headend, with the Protocol-Origin values of RFC 9256 2.3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
