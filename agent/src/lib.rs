@@ -3,3 +3,9 @@
 #![forbid(unsafe_code)]
 
 pub mod cli;
+mod config;
+mod device;
+mod metrics;
+pub mod router;
+pub mod rules;
+mod state;

@@ -29,6 +29,19 @@ pub struct LogArgs {
 }
 
 impl LogArgs {
+    /// The variables that give a child process the same log.
+    pub fn environment(&self) -> Vec<(String, String)> {
+        let format = if self.log_format == Format::Json {
+            "json"
+        } else {
+            "text"
+        };
+        vec![
+            ("SEGUE_LOG".into(), self.log.clone()),
+            ("SEGUE_LOG_FORMAT".into(), format.into()),
+        ]
+    }
+
     /// Starts the process's log.
     pub fn init(&self) -> anyhow::Result<()> {
         let filter =

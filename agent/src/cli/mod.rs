@@ -7,6 +7,7 @@ mod export;
 mod logging;
 mod manual;
 mod rollback;
+mod run;
 mod schema;
 mod show;
 mod state_dir;
@@ -48,6 +49,8 @@ enum Command {
     Man(manual::ManArgs),
     #[command(hide = true)]
     DemoKeeper(demo::keeper::Args),
+    /// Run the agent: serve NETCONF, and forward packets in a worker process
+    Run(run::Args),
     #[command(hide = true)]
     Worker(worker::Args),
 }
@@ -71,6 +74,7 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Completions(args) => manual::completions(args),
         Command::Man(args) => manual::man(args),
         Command::DemoKeeper(args) => demo::keeper::run(args),
+        Command::Run(args) => run::run(args),
         Command::Worker(args) => worker::run(args),
     }
 }

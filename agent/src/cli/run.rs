@@ -1,0 +1,145 @@
+//! `segue run`: the agent.
+
+use std::fs::DirBuilder;
+use std::net::SocketAddr;
+use std::num::NonZeroU8;
+use std::os::unix::fs::DirBuilderExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use anyhow::Context;
+use segue_dataplane::supervisor::{self, Io};
+use segue_datastore::{Datastore, Schema, Target};
+use segue_netconf::{Limits, Notifier, Server};
+use signal_hook::consts::{SIGINT, SIGTERM};
+use signal_hook::iterator::Signals;
+
+use super::logging::LogArgs;
+use super::state_dir::StateDirArg;
+use crate::device::Device;
+use crate::metrics::Metrics;
+use crate::router::Router;
+use crate::rules::SegueRules;
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(flatten)]
+    state_dir: StateDirArg,
+    /// Serve NETCONF over SSH here; may be repeated
+    #[arg(long, value_name = "ADDR:PORT", default_value = "127.0.0.1:8300")]
+    listen: Vec<SocketAddr>,
+    /// Let these OpenSSH public keys in as admin
+    #[arg(long, value_name = "FILE")]
+    authorized_keys: Option<PathBuf>,
+    /// Seed an empty store from this XML or JSON file
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Also serve the YANG modules in this folder; may be repeated
+    #[arg(long, value_name = "DIR")]
+    yang_dir: Vec<PathBuf>,
+    /// Keep a startup datastore, and boot from it instead of from running
+    #[arg(long)]
+    distinct_startup: bool,
+    /// Packet I/O: auto takes the fastest that is correct for each port
+    #[arg(long, value_name = "auto|packet|xdp", default_value = "auto")]
+    io: Io,
+    /// Forwarding threads, one for each queue of a port
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u8).range(1..=16))]
+    workers: u8,
+    /// Serve Prometheus metrics here, to users who log in with HTTP Basic
+    #[arg(long, value_name = "ADDR:PORT")]
+    metrics: Option<SocketAddr>,
+    #[command(flatten)]
+    log: LogArgs,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    args.log.init()?;
+    // From here on a signal waits for the clean stop below.
+    let mut signals = Signals::new([SIGTERM, SIGINT])?;
+    let state_dir = make_state_dir(&args.state_dir.path())?;
+    let datastore = open_datastore(&args, &state_dir)?;
+    let notifier = Notifier::new(&args.limits);
+    let worker = supervisor::Options {
+        state_dir: state_dir.clone(),
+        io: args.io,
+        workers: NonZeroU8::try_from(args.workers)?,
+    };
+    let running = datastore.snapshot(Target::Running);
+    let router = Router::start(worker, args.log.environment(), &running, notifier.clone())?;
+    drop(running);
+
+    let server =
+        serve(args, state_dir, datastore, &router, notifier).inspect_err(|_| router.abandon())?;
+    signals.forever().next();
+    tracing::info!("stopping");
+    drop(server);
+    router.stop();
+    Ok(ExitCode::SUCCESS)
+}
+
+fn make_state_dir(path: &Path) -> anyhow::Result<PathBuf> {
+    let made = DirBuilder::new().recursive(true).mode(0o700).create(path);
+    made.and_then(|()| path.canonicalize()).with_context(|| {
+        format!(
+            "cannot use the state folder {}; name one of your own with --state-dir",
+            path.display()
+        )
+    })
+}
+
+fn open_datastore(args: &Args, state_dir: &Path) -> anyhow::Result<Datastore> {
+    let options = segue_datastore::Options {
+        schema: Schema::load(&args.yang_dir)?,
+        folder: state_dir.to_owned(),
+        distinct_startup: args.distinct_startup,
+    };
+    Ok(Datastore::open(options, Box::new(SegueRules))?)
+}
+
+fn serve(
+    args: Args,
+    state_dir: PathBuf,
+    mut datastore: Datastore,
+    router: &Router,
+    notifier: Notifier,
+) -> anyhow::Result<Server> {
+    let metrics = args.metrics.map(Metrics::bind).transpose()?;
+    datastore.set_backend(Box::new(router.clone()));
+    if let Some(file) = &args.config {
+        seed(&mut datastore, file)?;
+    }
+    let options = segue_netconf::Options {
+        state_dir,
+        listen: args.listen,
+        authorized_keys: args.authorized_keys,
+        limits: args.limits,
+    };
+    let server = Server::start(
+        options,
+        datastore,
+        Arc::new(Device {
+            router: router.clone(),
+        }),
+        notifier,
+    )?;
+    if let Some(metrics) = metrics {
+        metrics.serve(server.gate())?;
+    }
+    Ok(server)
+}
+
+fn seed(datastore: &mut Datastore, file: &Path) -> anyhow::Result<()> {
+    if !datastore.is_new() {
+        tracing::info!(file = %file.display(), "the store is not empty, so --config is not used; `segue apply` changes it");
+        return Ok(());
+    }
+    let text =
+        std::fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
+    let seeded = segue_datastore::Node::from_xml(datastore.schema(), &text)
+        .and_then(|config| datastore.seed(config));
+    seeded.map_err(|faults| anyhow::anyhow!("{}: {faults:?}", file.display()))
+}

@@ -1,0 +1,45 @@
+//! The node as policy selection sees it.
+
+use std::collections::BTreeMap;
+use std::net::Ipv6Addr;
+
+use ipnet::Ipv6Net;
+use segue_dataplane::tables::Tables;
+use segue_policy::{Clash, Environment};
+
+use super::mirror::Mirror;
+use super::sids::Sids;
+use crate::rules::unroutable_kind;
+
+/// Answers from the tables as they are staged, so that a route and its policies change together.
+pub struct Staged<'a> {
+    pub tables: Tables<'a>,
+    pub has_source_address: bool,
+    pub locators: &'a BTreeMap<String, Ipv6Net>,
+    pub sids: &'a Sids,
+    pub linux: &'a Mirror,
+}
+
+impl Environment for Staged<'_> {
+    fn resolves(&self, sid: Ipv6Addr) -> bool {
+        self.tables.resolves(sid)
+    }
+
+    fn can_encapsulate(&self) -> bool {
+        self.has_source_address
+    }
+
+    fn clash(&self, prefix: Ipv6Net) -> Option<Clash> {
+        // A headend with no locator of its own leaves the choice of addresses to its controller.
+        let is_located = if self.locators.is_empty() {
+            unroutable_kind(prefix.network()).is_none()
+        } else {
+            self.locators
+                .values()
+                .any(|locator| locator.contains(&prefix))
+        };
+        (self.sids.overlapping(prefix).map(Clash::ConfiguredSid))
+            .or_else(|| self.linux.address_within(prefix).map(Clash::HostAddress))
+            .or((!is_located).then_some(Clash::OutsideLocators))
+    }
+}

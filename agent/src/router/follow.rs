@@ -1,0 +1,104 @@
+//! The threads that carry news from Linux and the worker to the router.
+
+use std::io;
+use std::sync::mpsc::{Receiver, SyncSender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use segue_dataplane::supervisor::Event;
+use segue_linux::Resolver;
+
+use super::{BACKLOG, Core, Router};
+
+/// How soon tables that could not be written are tried again.
+const RETRY: Duration = Duration::from_secs(1);
+
+/// A reason to take the router's lock.
+pub enum Wake {
+    /// Linux has news, or a deadline has moved.
+    Look,
+    Worker(Event),
+}
+
+impl Router {
+    pub(super) fn follow(&self, events: Receiver<Event>, wakes: Receiver<Wake>) -> io::Result<()> {
+        let (resolver, waker, router) = (Resolver::open()?, self.waker.clone(), self.clone());
+        thread::Builder::new()
+            .name("worker-events".into())
+            .spawn(move || sort(events, resolver, &waker))?;
+        thread::Builder::new()
+            .name("router".into())
+            .spawn(move || router.run(&wakes))?;
+        Ok(())
+    }
+
+    /// Publishes a change that nobody can refuse. If that fails, it stays pending.
+    pub(super) fn settle(&self, core: &mut Core) {
+        if core.stopped {
+            return;
+        }
+        match core.stage() {
+            Ok(()) if core.intent.pending.is_empty() => core.writer.abort(),
+            Ok(()) => {
+                core.publish();
+                self.worker.tables_changed();
+            }
+            Err(error) => tracing::error!(%error, "the tables are out of date; trying again"),
+        }
+    }
+
+    /// Tells the router's thread that it may have to wake earlier than it meant to.
+    pub(super) fn rearm(&self, core: &Core) {
+        if core.deadline().is_some() {
+            _ = self.waker.try_send(Wake::Look);
+        }
+    }
+
+    fn run(&self, wakes: &Receiver<Wake>) {
+        let mut first = None;
+        loop {
+            let mut core = self.lock();
+            if core.stopped {
+                return;
+            }
+            for wake in first.into_iter().chain(wakes.try_iter().take(BACKLOG)) {
+                if let Wake::Worker(event) = wake {
+                    let Core { watch, intent, .. } = &mut *core;
+                    watch.heard(&event, intent, &self.tables);
+                }
+            }
+            core.hear_linux();
+            self.settle(&mut core);
+            let deadline = core.deadline();
+            drop(core);
+            first = match deadline {
+                Some(deadline) => wakes
+                    .recv_timeout(deadline.saturating_duration_since(Instant::now()))
+                    .ok(),
+                None => wakes.recv().ok(),
+            };
+        }
+    }
+}
+
+impl Core {
+    fn deadline(&self) -> Option<Instant> {
+        let retry = (!self.intent.pending.is_empty()).then(|| Instant::now() + RETRY);
+        retry.or(self.intent.policies.deadline())
+    }
+}
+
+/// Resolves neighbours at once, however long a commit holds the lock, and passes the rest on.
+fn sort(events: Receiver<Event>, mut resolver: Resolver, waker: &SyncSender<Wake>) {
+    for event in events {
+        match event {
+            Event::NeighbourWanted { ifindex, address }
+            | Event::NeighbourInUse { ifindex, address } => {
+                if let Err(error) = resolver.resolve(ifindex, address) {
+                    tracing::debug!(ifindex, %address, %error, "cannot resolve a neighbour");
+                }
+            }
+            event => _ = waker.send(Wake::Worker(event)),
+        }
+    }
+}

@@ -1,0 +1,250 @@
+//! Which BFD sessions there are, and their discriminators.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::hash::{DefaultHasher, Hash, Hasher};
+use std::net::Ipv6Addr;
+use std::sync::Arc;
+
+use segue_dataplane::bfd::{Kind, SessionConfig, Timers};
+use segue_policy::{
+    CandidatePath, Liveness, Origin, PathId, Policy, PolicyKey, Protocol, SegmentList,
+};
+
+use super::pending::Pending;
+use crate::config::bfd::{self, Peer};
+
+/// What a session is for. It keeps its discriminator, and so its state, while its owner lasts.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Owner {
+    Peer(Arc<str>),
+    /// A configured list, by name.
+    Named(PolicyKey, PathId, Arc<str>),
+    /// A learned list, which has nothing but its SIDs to be known by.
+    Learned(PolicyKey, PathId, Vec<Ipv6Addr>),
+}
+
+impl Owner {
+    fn of(policy: PolicyKey, path: &CandidatePath, list: &SegmentList) -> Self {
+        match &list.name {
+            Some(name) => Self::Named(policy, path.id(), name.clone()),
+            None => Self::Learned(policy, path.id(), list.sids().to_vec()),
+        }
+    }
+
+    /// The policy whose list this is; `None` for a peer.
+    pub fn policy(&self) -> Option<PolicyKey> {
+        match self {
+            Self::Peer(_) => None,
+            Self::Named(policy, ..) | Self::Learned(policy, ..) => Some(*policy),
+        }
+    }
+}
+
+/// A session that the worker is to run.
+pub struct Session {
+    pub owner: Owner,
+    pub config: SessionConfig,
+    /// Shown in state, and never sent.
+    pub required_min_echo_rx: Option<u32>,
+}
+
+/// A discriminator that was asked for.
+#[derive(Clone, Copy)]
+enum Wish {
+    /// It displaces whoever has it. The rules see to it that no two are configured alike.
+    Configured(u32),
+    /// It is granted if it is free.
+    Signalled(u32),
+}
+
+/// Every session, by discriminator.
+pub struct Sessions {
+    sessions: BTreeMap<u32, Session>,
+    /// The discriminators of each policy's sessions, and under `None` those of the peers.
+    groups: HashMap<Option<PolicyKey>, Vec<u32>>,
+    /// The groups that lost a discriminator to a configured one, and need another.
+    displaced: BTreeSet<Option<PolicyKey>>,
+    salt: Vec<u8>,
+}
+
+impl Sessions {
+    pub(super) fn new() -> Self {
+        // Allocation must be hard to guess, yet the same for the agent that adopts our worker.
+        let salt = std::fs::read("/proc/sys/kernel/random/boot_id").unwrap_or_default();
+        Self {
+            sessions: BTreeMap::new(),
+            groups: HashMap::new(),
+            displaced: BTreeSet::new(),
+            salt,
+        }
+    }
+
+    /// The session with this discriminator.
+    pub fn get(&self, discriminator: u32) -> Option<&Session> {
+        self.sessions.get(&discriminator)
+    }
+
+    /// All sessions, by ascending discriminator.
+    pub fn iter(&self) -> impl Iterator<Item = &Session> {
+        self.sessions.values()
+    }
+
+    /// The discriminator of the session that monitors a list.
+    pub fn of_list(
+        &self,
+        policy: PolicyKey,
+        path: &CandidatePath,
+        list: &SegmentList,
+    ) -> Option<u32> {
+        path.liveness.as_ref()?;
+        let owner = Owner::of(policy, path, list);
+        let mut group = self.groups.get(&Some(policy))?.iter().copied();
+        group.find(|&discriminator| {
+            self.get(discriminator)
+                .is_some_and(|session| session.owner == owner)
+        })
+    }
+
+    pub(super) fn take_displaced(&mut self) -> BTreeSet<Option<PolicyKey>> {
+        std::mem::take(&mut self.displaced)
+    }
+
+    /// Makes the policy's sessions those that its paths now ask for.
+    pub(super) fn monitor(
+        &mut self,
+        key: PolicyKey,
+        policy: Option<&Policy>,
+        pending: &mut Pending,
+    ) {
+        let mut wanted = Vec::new();
+        for (policy, judged) in policy
+            .iter()
+            .flat_map(|policy| policy.paths().iter().map(move |path| (policy, path)))
+        {
+            let Some(liveness) = &judged.path.liveness else {
+                continue;
+            };
+            let wish = if judged.path.origin == Origin::Bgp {
+                Wish::Signalled
+            } else {
+                Wish::Configured
+            };
+            let mut wish = liveness.my_discriminator.map(wish);
+            for (_, list) in judged.probed_lists() {
+                let owner = Owner::of(key, &judged.path, list);
+                let config = probes(key, liveness, list, policy.wait_to_restore());
+                wanted.extend(
+                    config
+                        .and_then(|config| session(owner, config, liveness))
+                        .map(|s| (s, wish.take())),
+                );
+            }
+        }
+        self.replace(Some(key), wanted, pending);
+    }
+
+    /// Makes the tail-end sessions those of `peers`.
+    pub(super) fn answer(
+        &mut self,
+        peers: &BTreeMap<Arc<str>, Peer>,
+        source: Option<Ipv6Addr>,
+        pending: &mut Pending,
+    ) {
+        let wanted = peers.iter().filter_map(|(name, peer)| {
+            let config = SessionConfig::peer(0, peer.address, peer.local_address.or(source));
+            let wish = peer.liveness.my_discriminator.map(Wish::Configured);
+            Some((
+                session(Owner::Peer(name.clone()), config, &peer.liveness)?,
+                wish,
+            ))
+        });
+        self.replace(None, wanted.collect(), pending);
+    }
+
+    fn replace(
+        &mut self,
+        group: Option<PolicyKey>,
+        wanted: Vec<(Session, Option<Wish>)>,
+        pending: &mut Pending,
+    ) {
+        for discriminator in self.groups.remove(&group).unwrap_or_default() {
+            self.sessions.remove(&discriminator);
+            pending.sessions.insert(discriminator);
+        }
+        let mut owners = std::collections::HashSet::new();
+        for (mut session, wish) in wanted {
+            // A path may signal one list twice.
+            if !owners.insert(session.owner.clone()) {
+                continue;
+            }
+            let discriminator = self
+                .grant(wish)
+                .unwrap_or_else(|| self.allocate(&session.owner));
+            session.config.discriminator = discriminator;
+            self.sessions.insert(discriminator, session);
+            self.groups.entry(group).or_default().push(discriminator);
+            pending.sessions.insert(discriminator);
+        }
+    }
+
+    fn grant(&mut self, wish: Option<Wish>) -> Option<u32> {
+        match wish? {
+            Wish::Signalled(discriminator) => {
+                (!self.sessions.contains_key(&discriminator)).then_some(discriminator)
+            }
+            Wish::Configured(discriminator) => {
+                if let Some(holder) = self.sessions.remove(&discriminator) {
+                    let group = holder.owner.policy();
+                    self.groups
+                        .entry(group)
+                        .or_default()
+                        .retain(|&held| held != discriminator);
+                    self.displaced.insert(group);
+                }
+                Some(discriminator)
+            }
+        }
+    }
+
+    fn allocate(&self, owner: &Owner) -> u32 {
+        let mut hasher = DefaultHasher::new();
+        (&self.salt, owner).hash(&mut hasher);
+        let mut discriminator = hasher.finish() as u32;
+        while discriminator == 0 || self.sessions.contains_key(&discriminator) {
+            discriminator = discriminator.wrapping_add(1);
+        }
+        discriminator
+    }
+}
+
+fn probes(
+    key: PolicyKey,
+    liveness: &Liveness,
+    list: &SegmentList,
+    wait_to_restore_ms: u32,
+) -> Option<SessionConfig> {
+    let kind = match liveness.protocol {
+        Protocol::Bfd => Kind::Bfd,
+        Protocol::Sbfd => Kind::Sbfd,
+    };
+    let peer = liveness.peer(key.endpoint)?;
+    let mut config =
+        SessionConfig::along(kind, 0, peer, (key.color, key.endpoint), list.sids()).ok()?;
+    config.wait_to_restore_ms = wait_to_restore_ms;
+    Some(config)
+}
+
+fn session(owner: Owner, mut config: SessionConfig, liveness: &Liveness) -> Option<Session> {
+    config.your_discriminator = liveness.your_discriminator.unwrap_or(0);
+    config.timers = Timers {
+        desired_min_tx: liveness.desired_min_tx,
+        required_min_rx: liveness.required_min_rx,
+    };
+    config.detect_multiplier = liveness.detect_multiplier;
+    config.key = bfd::key(liveness.authentication.as_ref())?;
+    Some(Session {
+        owner,
+        config,
+        required_min_echo_rx: liveness.required_min_echo_rx,
+    })
+}

@@ -1,0 +1,207 @@
+//! Notices changes of status, and announces them as notifications.
+
+use std::collections::{BTreeMap, HashMap};
+use std::hash::Hash;
+
+use ipnet::Ipv6Net;
+use segue_dataplane::bfd::{Diagnostic, State};
+use segue_dataplane::supervisor::Event;
+use segue_dataplane::tables::Reader;
+use segue_datastore::{Node, SchemaRef};
+use segue_netconf::Notifier;
+use segue_policy::{PathId, PolicyKey};
+
+use super::Intent;
+use super::pending::Pending;
+use crate::state;
+
+/// The status last seen of everything that has one. What comes or goes changes no status.
+pub struct Watch {
+    root: SchemaRef,
+    notifier: Notifier,
+    sids: HashMap<Ipv6Net, bool>,
+    connections: HashMap<String, bool>,
+    active_paths: HashMap<PolicyKey, Option<PathId>>,
+    sessions: BTreeMap<u32, State>,
+}
+
+impl Watch {
+    pub fn new(root: SchemaRef, notifier: Notifier) -> Self {
+        Self {
+            root,
+            notifier,
+            sids: HashMap::new(),
+            connections: HashMap::new(),
+            active_paths: HashMap::new(),
+            sessions: BTreeMap::new(),
+        }
+    }
+
+    /// Looks at all that a new generation of the tables can have changed.
+    pub fn published(&mut self, intent: &Intent, published: &Pending, tables: &Reader) {
+        let mut connections: Vec<_> = published.connections.keys().cloned().collect();
+        if published.ports {
+            connections.extend(self.connections.keys().cloned());
+        }
+        for name in &connections {
+            self.connection(name, tables);
+        }
+        let on_links = (published.ports || !connections.is_empty()).then(|| intent.sids.on_links());
+        for prefix in published
+            .sids
+            .keys()
+            .copied()
+            .chain(on_links.into_iter().flatten())
+        {
+            self.sid(prefix, intent, tables);
+        }
+        for &key in &published.policies {
+            self.policy(key, intent, tables);
+        }
+        for discriminator in published
+            .sessions
+            .iter()
+            .filter(|&&key| intent.sessions.get(key).is_none())
+        {
+            self.sessions.remove(discriminator);
+        }
+    }
+
+    /// Looks at what the worker says has changed.
+    pub fn heard(&mut self, event: &Event, intent: &Intent, tables: &Reader) {
+        match *event {
+            Event::Session {
+                discriminator,
+                state,
+                diagnostic,
+            } => self.session(discriminator, state, diagnostic, intent),
+            Event::ActivePath {
+                color, endpoint, ..
+            } => self.policy(PolicyKey { color, endpoint }, intent, tables),
+            Event::Lost => {
+                for session in intent.sessions.iter() {
+                    let discriminator = session.config.discriminator;
+                    let status = state::bfd::status(tables, discriminator);
+                    self.session(discriminator, status.state, status.diagnostic, intent);
+                    session
+                        .owner
+                        .policy()
+                        .inspect(|&key| self.policy(key, intent, tables));
+                }
+            }
+            Event::Port(_) | Event::NeighbourWanted { .. } | Event::NeighbourInUse { .. } => {}
+        }
+    }
+
+    fn connection(&mut self, name: &str, tables: &Reader) {
+        let down = tables
+            .read()
+            .connection_status(name)
+            .map(|status| status.down);
+        if changed(
+            &mut self.connections,
+            name.to_owned(),
+            down.as_ref().map(Option::is_none),
+        ) {
+            let down = down.flatten();
+            tracing::info!(
+                name,
+                up = down.is_none(),
+                "an underlay connection changed status"
+            );
+            self.send("segue-underlay:connection-status-change", |event| {
+                state::status(event.set("name", name), down)
+            });
+        }
+    }
+
+    fn sid(&mut self, prefix: Ipv6Net, intent: &Intent, tables: &Reader) {
+        let status = tables
+            .read()
+            .sid_status(prefix)
+            .filter(|_| intent.sids.has(prefix));
+        let down = status.map(|status| status.down);
+        if changed(&mut self.sids, prefix, down.as_ref().map(Option::is_none)) {
+            self.send("segue-srv6:sid-status-change", |event| {
+                state::status(event.set("address", prefix.addr()), down.flatten());
+            });
+        }
+    }
+
+    fn policy(&mut self, key: PolicyKey, intent: &Intent, tables: &Reader) {
+        let active = intent.policies.get(key).map(|policy| {
+            let index = tables.read().active_path(key)?;
+            policy.valid_paths().nth(index).map(|judged| &judged.path)
+        });
+        if changed(
+            &mut self.active_paths,
+            key,
+            active.map(|path| path.map(|path| path.id())),
+        ) {
+            tracing::debug!(%key, up = active.flatten().is_some(), "a policy changed its active path");
+            self.send("segue-sr-policy:active-path-change", |event| {
+                state::policies::summary(event, key, active.flatten().is_some());
+                if let Some(path) = active.flatten() {
+                    state::policies::path_identity(event.container("active-path"), path);
+                }
+            });
+        }
+        for prefix in intent.sids.bound_to(key) {
+            self.sid(prefix, intent, tables);
+        }
+    }
+
+    fn session(
+        &mut self,
+        discriminator: u32,
+        state: State,
+        diagnostic: Diagnostic,
+        intent: &Intent,
+    ) {
+        let Some(session) = intent.sessions.get(discriminator) else {
+            return;
+        };
+        if self
+            .sessions
+            .insert(discriminator, state)
+            .unwrap_or(State::Down)
+            != state
+        {
+            tracing::debug!(
+                discriminator,
+                state = state.name(),
+                "a BFD session changed state"
+            );
+            self.send("segue-bfd:session-state-change", |event| {
+                state::bfd::summary(event, session, state, diagnostic)
+            });
+        }
+    }
+
+    fn send(&self, name: &str, fill: impl FnOnce(&mut Node)) {
+        let mut event = Node::new(
+            self.root
+                .child(name)
+                .expect("a notification of our own modules"),
+        );
+        fill(&mut event);
+        self.notifier.send(event);
+    }
+}
+
+/// Records a status, or its end. True if there was one before, and this one differs.
+fn changed<K: Eq + Hash, V: PartialEq + Clone>(
+    seen: &mut HashMap<K, V>,
+    key: K,
+    status: Option<V>,
+) -> bool {
+    match status {
+        Some(status) => seen
+            .insert(key, status.clone())
+            .is_some_and(|old| old != status),
+        None => {
+            seen.remove(&key);
+            false
+        }
+    }
+}

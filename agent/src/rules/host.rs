@@ -1,0 +1,81 @@
+//! Rules for what is applied to Linux: interfaces and static routes.
+
+use segue_datastore::{Node, Path};
+use segue_linux::StaticRoute;
+
+use super::Check;
+use crate::config::{interfaces, parse_mac, routes};
+
+/// Linux's IFNAMSIZ, less the terminator.
+const LONGEST_NAME: usize = 15;
+
+impl Check<'_> {
+    pub(super) fn interface(&mut self, entry: &Node, path: &Path) {
+        let name = entry.text("name").unwrap_or_default();
+        let forbidden = |c: char| c.is_whitespace() || c == '/' || c == ':';
+        if name.is_empty() || name.len() > LONGEST_NAME || name.contains(forbidden) {
+            let message = format!(
+                "this interface will never be present: a Linux name has 1 to {LONGEST_NAME} octets and no space, slash or colon"
+            );
+            self.warn(path.child("name"), message);
+        }
+        let mut link_mtu = None;
+        for family in interfaces::FAMILIES
+            .iter()
+            .filter_map(|family| entry.child(family))
+        {
+            let path = path.join(family);
+            if let Some(mtu) = family.parse::<u32>("mtu")
+                && let Some(other) = link_mtu.replace(mtu)
+                && other != mtu
+            {
+                let message = format!(
+                    "Linux has one MTU for a link, but IPv4 asks for {other} and IPv6 for {mtu}"
+                );
+                self.refuse(path.child("mtu"), message);
+            }
+            for neighbor in family.entries("neighbor") {
+                if neighbor
+                    .text("link-layer-address")
+                    .is_some_and(|mac| parse_mac(mac).is_none())
+                {
+                    let path = path.join(neighbor).child("link-layer-address");
+                    self.refuse(path, "an Ethernet address has six octets");
+                }
+            }
+        }
+    }
+
+    pub(super) fn route(&mut self, entry: &Node, path: &Path) {
+        if routes::with_prefix(self.config, entry).nth(1).is_some() {
+            self.refuse(path.clone(), "another static instance has a route to this prefix; join their next hops in one route");
+        }
+        let Some(StaticRoute::Via(hops)) = routes::route(entry) else {
+            return;
+        };
+        for hop in hops.iter().filter(|hop| hop.interface.is_none()) {
+            let message = match hop.address {
+                None => "a next hop needs next-hop-address, outgoing-interface or both".into(),
+                Some(std::net::IpAddr::V6(address)) if address.is_unicast_link_local() => {
+                    format!("the link-local next hop {address} needs an outgoing-interface")
+                }
+                Some(_) => continue,
+            };
+            self.refuse(path.child("next-hop"), message);
+        }
+    }
+
+    /// Warns where a node's `interface` is one that the worker does not attach to.
+    pub(super) fn leaves_by_ethernet(&mut self, node: &Node, path: &Path) {
+        let interface = || {
+            self.config
+                .child(interfaces::TOP)?
+                .entry("interface", &[node.text("interface")?])
+        };
+        if interface().is_some_and(|interface| !interfaces::is_ethernet(interface)) {
+            let message =
+                "this stays down: packets leave only by interfaces of type ethernetCsmacd";
+            self.warn(path.child("interface"), message);
+        }
+    }
+}

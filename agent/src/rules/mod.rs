@@ -1,0 +1,104 @@
+//! What a configuration must satisfy beyond YANG, and what is legal but suspect.
+//!
+//! Commits, `<validate>` and `segue validate` all run these. Like the YANG checks, they look at
+//! what changed and at what depends on it.
+
+mod bfd;
+mod host;
+mod policies;
+mod srv6;
+
+use std::net::Ipv6Addr;
+
+use segue_datastore::{Delta, Error, Findings, Node, Path, Rules};
+
+use crate::config::Record;
+
+/// The rules of Segue's own modules, and of the standard ones that it applies to Linux.
+pub struct SegueRules;
+
+impl Rules for SegueRules {
+    fn check(&self, config: &Node, delta: &Delta) -> Findings {
+        let mut check = Check {
+            config,
+            findings: Findings::default(),
+        };
+        for change in &delta.changes {
+            let (Some(record), Some(node)) = (Record::of(change), &change.new) else {
+                continue;
+            };
+            let path = &change.path;
+            match record {
+                Record::Interface => check.interface(node, path),
+                Record::Route => check.route(node, path),
+                Record::Connection => check.leaves_by_ethernet(node, path),
+                Record::Srv6 => check.source_address(node, path),
+                Record::Locator => check.locator(node, path),
+                Record::Sid => check.sid(node, path),
+                Record::SegmentList => {}
+                Record::Policy => check.policy(node, path),
+                Record::Steering => check.steering(node, path),
+                Record::Reflector => check.key(node, path),
+                Record::Peer => check.peer(node, path),
+            }
+        }
+        check.relocated_sids(delta);
+        check.source_address_exists();
+        check.discriminators_differ(delta);
+        check.findings
+    }
+}
+
+/// One run of the rules. Each file adds the methods for its records.
+struct Check<'a> {
+    config: &'a Node,
+    findings: Findings,
+}
+
+impl Check<'_> {
+    fn refuse(&mut self, path: Path, message: impl Into<String>) {
+        self.findings
+            .faults
+            .push(Error::invalid_value(message.into()).at(path));
+    }
+
+    fn warn(&mut self, path: Path, message: impl Into<String>) {
+        self.findings
+            .warnings
+            .push(Error::invalid_value(message.into()).at(path));
+    }
+
+    /// The path of a top-level container, whether or not it has data.
+    fn top(&self, name: &str) -> Path {
+        Path::of(
+            self.config
+                .schema()
+                .child(name)
+                .expect("a container of our own modules"),
+        )
+    }
+
+    /// Refuses an address in `leaf` that packets cannot be routed to or from.
+    fn routable(&mut self, node: &Node, path: &Path, leaf: &str) {
+        if let Some(address) = node.parse(leaf)
+            && let Some(kind) = unroutable_kind(address)
+        {
+            self.refuse(
+                path.child(leaf),
+                format!("{address} is {kind}; use a routable unicast address"),
+            );
+        }
+    }
+}
+
+/// What kind of address this is, if it is not one that can be routed.
+pub fn unroutable_kind(address: Ipv6Addr) -> Option<&'static str> {
+    [
+        (address.is_unspecified(), "the unspecified address"),
+        (address.is_loopback(), "the loopback address"),
+        (address.is_multicast(), "a multicast address"),
+        (address.is_unicast_link_local(), "a link-local address"),
+    ]
+    .into_iter()
+    .find_map(|(applies, kind)| applies.then_some(kind))
+}
