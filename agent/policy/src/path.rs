@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use ipnet::Ipv6Net;
 
-use crate::{Liveness, PolicyKey};
+use crate::{Liveness, MAX_SEGMENTS, PolicyKey};
 
 /// How a path reached the headend, with the Protocol-Origin values of RFC 9256 2.3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -134,6 +134,8 @@ pub struct SegmentList {
     pub name: Option<Arc<str>>,
     pub weight: u32,
     pub segments: Segments,
+    /// Bit `i` asks the headend to verify SID `i`, as RFC 9830's V flag does.
+    pub verify: u16,
 }
 
 /// The segments of a list, in the order that packets visit them.
@@ -151,6 +153,13 @@ impl SegmentList {
             Segments::Srv6(sids) => sids,
             Segments::Unsupported(_) => &[],
         }
+    }
+
+    /// The SIDs that must resolve: the first, and those to be verified.
+    pub(crate) fn checked_sids(&self) -> impl Iterator<Item = Ipv6Addr> {
+        let sids = self.sids().iter().take(MAX_SEGMENTS).enumerate();
+        sids.filter(|(index, _)| (self.verify | 1) >> index & 1 == 1)
+            .map(|(_, sid)| *sid)
     }
 }
 

@@ -27,7 +27,7 @@ pub struct Selection {
 pub struct Policies {
     policies: BTreeMap<PolicyKey, Policy>,
     bindings: Bindings,
-    by_first_sid: Index<Ipv6Addr>,
+    by_checked_sid: Index<Ipv6Addr>,
     by_list_name: Index<Arc<str>>,
     by_binding_sid: Index<Ipv6Net>,
     /// When a path's wait to restore ends. An entry that is out of date does no harm.
@@ -106,7 +106,7 @@ impl Policies {
     /// Notes that [`Environment::resolves`] may answer differently within `prefix`.
     pub fn reachability_changed(&mut self, prefix: Ipv6Net) {
         for key in self
-            .by_first_sid
+            .by_checked_sid
             .users(prefix.network()..=prefix.broadcast())
         {
             self.touched.entry(key).or_default();
@@ -199,8 +199,7 @@ impl Policies {
         let mut index = |policy: &Policy, present: bool| {
             for path in policy.paths.iter().map(|judged| &judged.path) {
                 for list in &path.lists {
-                    self.by_first_sid
-                        .set(list.sids().first().copied(), key, present);
+                    self.by_checked_sid.set(list.checked_sids(), key, present);
                     self.by_list_name.set(list.name.clone(), key, present);
                 }
                 self.by_binding_sid.set(

@@ -27,6 +27,7 @@ pub enum ListFault {
     TooLong(usize),
     ZeroWeight,
     Unresolved(Ipv6Addr),
+    Unverified(Ipv6Addr),
     /// Only [`Policy::standings`](crate::Policy::standings) gives this: liveness is the worker's.
     SessionNotUp,
 }
@@ -39,6 +40,7 @@ impl fmt::Display for ListFault {
             Self::TooLong(count) => write!(f, "{count} segments are more than {MAX_SEGMENTS}"),
             Self::ZeroWeight => write!(f, "the weight is 0"),
             Self::Unresolved(sid) => write!(f, "no route to the first SID, {sid}"),
+            Self::Unverified(sid) => write!(f, "no route to {sid}, which is to be verified"),
             Self::SessionNotUp => write!(f, "the BFD session is not up"),
         }
     }
@@ -121,7 +123,13 @@ fn list_fault(list: &SegmentList, environment: &impl Environment) -> Option<List
         None => Some(ListFault::Empty),
         Some(_) if sids.len() > MAX_SEGMENTS => Some(ListFault::TooLong(sids.len())),
         Some(_) if list.weight == 0 => Some(ListFault::ZeroWeight),
-        Some(&first) => (!environment.resolves(first)).then_some(ListFault::Unresolved(first)),
+        Some(&first) => match list
+            .checked_sids()
+            .find(|&sid| !environment.resolves(sid))?
+        {
+            sid if sid == first => Some(ListFault::Unresolved(sid)),
+            sid => Some(ListFault::Unverified(sid)),
+        },
     }
 }
 

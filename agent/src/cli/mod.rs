@@ -31,6 +31,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the agent: serve NETCONF, and forward packets in a worker process
+    Run(run::Args),
     /// Show what is up, and why the rest is not
     Show(show::Args),
     /// Keep, or undo, a commit made by `apply --confirm`
@@ -49,8 +51,6 @@ enum Command {
     Man(manual::ManArgs),
     #[command(hide = true)]
     DemoKeeper(demo::keeper::Args),
-    /// Run the agent: serve NETCONF, and forward packets in a worker process
-    Run(run::Args),
     #[command(hide = true)]
     Worker(worker::Args),
 }

@@ -61,6 +61,7 @@ fn segment_list(top: &Node, reference: &Node) -> Option<SegmentList> {
     let name = reference.text("name")?;
     Some(SegmentList {
         name: Some(name.into()),
+        verify: 0,
         weight: reference.parse("weight")?,
         segments: Segments::Srv6(sids(top.entry("segment-list", &[name])?)),
     })

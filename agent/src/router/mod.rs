@@ -27,7 +27,7 @@ use segue_netconf::Notifier;
 use segue_policy::Learned;
 
 pub(crate) use intent::Intent;
-pub(crate) use sessions::{Owner, Session};
+pub(crate) use sessions::{Owner, SESSION_LIMIT, Session};
 pub(crate) use sids::learned_sid;
 
 use follow::Wake;

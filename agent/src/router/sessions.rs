@@ -1,6 +1,6 @@
 //! Which BFD sessions there are, and their discriminators.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::Ipv6Addr;
 use std::sync::Arc;
@@ -12,6 +12,9 @@ use segue_policy::{
 
 use super::pending::Pending;
 use crate::config::bfd::{self, Peer};
+
+/// With this many sessions running, learned lists get no more: a neighbour must not fill the tables.
+pub const SESSION_LIMIT: usize = 10_000;
 
 /// What a session is for. It keeps its discriminator, and so its state, while its owner lasts.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -171,10 +174,12 @@ impl Sessions {
             self.sessions.remove(&discriminator);
             pending.sessions.insert(discriminator);
         }
-        let mut owners = std::collections::HashSet::new();
+        let mut owners = HashSet::new();
         for (mut session, wish) in wanted {
+            let is_over_limit =
+                matches!(session.owner, Owner::Learned(..)) && self.sessions.len() >= SESSION_LIMIT;
             // A path may signal one list twice.
-            if !owners.insert(session.owner.clone()) {
+            if is_over_limit || !owners.insert(session.owner.clone()) {
                 continue;
             }
             let discriminator = self

@@ -9,7 +9,7 @@ use segue_dataplane::supervisor::Event;
 use segue_dataplane::tables::Reader;
 use segue_datastore::{Node, SchemaRef};
 use segue_netconf::Notifier;
-use segue_policy::{PathId, PolicyKey};
+use segue_policy::{JudgedPath, PathId, Policy, PolicyKey};
 
 use super::Intent;
 use super::pending::Pending;
@@ -56,6 +56,7 @@ impl Watch {
             self.sid(prefix, intent, tables);
         }
         for &key in &published.policies {
+            log_clashes(key, intent);
             self.policy(key, intent, tables);
         }
         for discriminator in published
@@ -186,6 +187,14 @@ impl Watch {
         );
         fill(&mut event);
         self.notifier.send(event);
+    }
+}
+
+/// RFC 9256 6.2 asks for an alert when a Binding SID is not available.
+fn log_clashes(key: PolicyKey, intent: &Intent) {
+    let paths = intent.policies.get(key).into_iter().flat_map(Policy::paths);
+    for (sid, clash) in paths.flat_map(JudgedPath::clashes) {
+        tracing::warn!(policy = %key, "the Binding SID {} {clash}", sid.prefix.addr());
     }
 }
 

@@ -7,7 +7,7 @@ use segue_netconf::{StateRequest, Wanted};
 use segue_policy::{CandidatePath, JudgedPath, ListFault, Origin, Policy, PolicyKey, Standing};
 
 use super::{bfd, up_or_down};
-use crate::router::{Intent, Router};
+use crate::router::{Intent, Router, SESSION_LIMIT};
 
 /// How many policies are read at a time, so that a commit never waits long for the lock.
 const CHUNK: usize = 256;
@@ -122,6 +122,16 @@ impl Shown<'_> {
             .flat_map(|signalled| &signalled.remarks)
         {
             entry.set("remark", remark);
+        }
+        if path.liveness.is_some()
+            && judged
+                .probed_lists()
+                .any(|(index, _)| self.session(path, index).is_none())
+        {
+            entry.set(
+                "remark",
+                format_args!("not monitored: {SESSION_LIMIT} sessions were running already"),
+            );
         }
         for (sid, clash) in judged.clashes() {
             entry.set(

@@ -82,7 +82,7 @@ fn a_configured_sid_evicts_a_learned_one_but_not_its_path() {
         },
         Instant::now(),
     );
-    assert_eq!(holders(&policies), []);
+    assert!(holders(&policies).is_empty());
     let path = policies.get(key(1)).unwrap().valid_paths().next().unwrap();
     assert_eq!(
         path.clashes()[0].1.to_string(),
@@ -106,4 +106,22 @@ fn an_invalid_path_keeps_its_sid_only_to_drop() {
         );
         assert_eq!(holders(&policies), expected);
     }
+}
+
+#[test]
+fn learned_relays_are_bounded() {
+    let mut policies = Policies::default();
+    for color in 1..=1025 {
+        let mut path = bound(1, &format!("fc00:{color}::/64"), false);
+        path.signalled.as_mut().unwrap().binding_sids[0].behavior = BindingBehavior::Relay {
+            argument_length: 16,
+        };
+        policies.learn(Learned::Path(key(color), path));
+    }
+    policies.select(&World::default(), Instant::now());
+    assert_eq!(holders(&policies).len(), 1024);
+    assert_eq!(
+        policies.get(key(1025)).unwrap().paths()[0].clashes()[0].1,
+        Clash::TooManyRelays
+    );
 }

@@ -65,6 +65,7 @@ fn list(sids: &[&str]) -> SegmentList {
     SegmentList {
         name: None,
         weight: 1,
+        verify: 0,
         segments: Segments::Srv6(sids),
     }
 }

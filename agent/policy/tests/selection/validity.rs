@@ -159,3 +159,31 @@ fn a_redefined_list_reaches_its_users_and_their_index() {
         [key(1), key(3)]
     );
 }
+
+#[test]
+fn a_sid_that_is_to_be_verified_must_resolve() {
+    let mut policies = Policies::default();
+    add(
+        &mut policies,
+        1,
+        vec![SegmentList {
+            verify: 0b100,
+            ..list(&["fc00::1", "fe00::1", "fd00::1"])
+        }],
+    );
+    policies.select(&World::default(), Instant::now());
+    assert_eq!(
+        reasons(&policies, 1),
+        ["no segment list is valid: no route to fd00::1, which is to be verified"]
+    );
+
+    policies.reachability_changed(net("fd00::/16"));
+    policies.select(
+        &World {
+            routes: vec![net("fc00::/7")],
+            ..World::default()
+        },
+        Instant::now(),
+    );
+    assert_eq!(reasons(&policies, 1), ["the best valid path"]);
+}
