@@ -22,7 +22,7 @@ const GATEWAY: Ipv6Addr = Ipv6Addr::new(0xfe80, 0, 0, 0, 0, 0, 0, 9);
 const NOBODY: [u8; 6] = [2, 0, 0, 0, 0, 9];
 
 const BURST: usize = 1024;
-const BURSTS: usize = 40;
+const BURSTS: usize = 20;
 
 pub struct Bench {
     pub links: [Link; 2],

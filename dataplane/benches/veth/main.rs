@@ -19,7 +19,7 @@ use segue_dataplane::worker;
 
 type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
 
-const ROUNDS: usize = 15;
+const ROUNDS: usize = 25;
 
 fn main() -> Result {
     let arguments: Vec<String> = env::args().skip(1).collect();
@@ -58,23 +58,31 @@ fn compare() -> Result {
         ("AF_XDP, bare", &|| bare::measure(&bench, Io::Xdp)),
         ("AF_XDP, Segue End", &|| segue(&bench, Io::Xdp)),
     ];
-    // In turns, and the best of each, as a shared machine's speed drifts.
-    let mut best = [f64::INFINITY; 6];
-    for _ in 0..ROUNDS {
-        for (best, (_, measure)) in best.iter_mut().zip(cases) {
-            *best = best.min(measure()?);
+    // In turns, and compared within a round, as a shared machine's speed drifts.
+    let mut rounds = [[0.0; 6]; ROUNDS];
+    for round in &mut rounds {
+        for (cost, (_, measure)) in round.iter_mut().zip(cases) {
+            *cost = measure()?;
         }
     }
-    let net = best.map(|nanoseconds| nanoseconds - best[0]);
-    for ((name, _), nanoseconds) in cases.iter().zip(net).skip(1) {
-        println!("{name:22} {nanoseconds:6.0} ns a packet");
+    let median = |figure: &dyn Fn([f64; 6]) -> f64| {
+        let mut figures = rounds.map(figure);
+        figures.sort_by(f64::total_cmp);
+        figures[ROUNDS / 2]
+    };
+    for (case, (name, _)) in cases.iter().enumerate().skip(1) {
+        println!(
+            "{name:22} {:6.0} ns a packet",
+            median(&|costs| costs[case] - costs[0])
+        );
     }
+    let [packet, xdp] =
+        [2, 4].map(|bare| median(&|costs| (costs[bare + 1] - costs[0]) / (costs[bare] - costs[0])));
+    println!("Segue over bare: AF_PACKET {packet:.2}, AF_XDP {xdp:.2}");
     println!(
-        "Segue over bare: AF_PACKET {:.2}, AF_XDP {:.2}",
-        net[3] / net[2],
-        net[5] / net[4]
+        "The generator's {:.0} ns are not included.",
+        median(&|costs| costs[0])
     );
-    println!("The generator's {:.0} ns are not included.", best[0]);
     Ok(())
 }
 
