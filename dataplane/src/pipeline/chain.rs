@@ -1,7 +1,7 @@
 //! The IPv6 extension header chain of a packet that is addressed to us (RFC 8200 4).
 
 use super::Frame;
-use super::fault::{Fault, Report, Result, ensure};
+use super::fault::{Fault, Problem, Result, ensure};
 use crate::DropReason::{
     BadExtensionHeader, BadSrh, SegmentsLeft, Truncated, UnknownOption, UnknownRoutingType,
 };
@@ -39,55 +39,23 @@ impl Cursor {
         }
     }
 
-    #[inline]
-    fn is_options(self) -> bool {
-        matches!(
+    #[inline(always)]
+    fn past_options(mut self, frame: &Frame) -> Result<Self> {
+        while matches!(
             self.protocol,
             protocol::HOP_BY_HOP | protocol::DESTINATION_OPTIONS
-        )
-    }
-
-    #[inline(always)]
-    fn past_options(self, frame: &Frame) -> Result<Self> {
-        if self.is_options() {
-            self.process_options(frame.bytes())
-        } else {
-            Ok(self)
-        }
-    }
-
-    /// We know no option but padding, so each is treated as its type's two high bits say.
-    #[cold]
-    fn process_options(mut self, packet: &[u8]) -> Result<Self> {
-        while self.is_options() {
-            let misplaced = Report::UnrecognizedNextHeader {
-                pointer: self.named_at as u16,
-            };
+        ) {
             let in_place = self.protocol != protocol::HOP_BY_HOP || self.offset == Ipv6Header::LEN;
-            ensure(in_place, Fault::reported(BadExtensionHeader, misplaced))?;
-            let length = 8 + 8 * usize::from(*packet.get(self.offset + 1).ok_or(Truncated)?);
-            let header = packet
-                .get(self.offset..self.offset + length)
-                .ok_or(Truncated)?;
-            let mut options = &header[2..];
-            while let [kind, rest @ ..] = options {
-                let pointer = (self.offset + length - options.len()) as u16;
-                options = match (kind, rest) {
-                    (0, _) => rest,
-                    (..0x40, [size, data @ ..]) => {
-                        data.get(usize::from(*size)..).ok_or(BadExtensionHeader)?
-                    }
-                    (..0x40, []) => return Err(BadExtensionHeader.into()),
-                    (0x40..0x80, _) => return Err(UnknownOption.into()),
-                    _ => {
-                        return Err(Fault::reported(
-                            UnknownOption,
-                            Report::UnrecognizedOption { pointer },
-                        ));
-                    }
-                };
-            }
-            self = self.next(header[0], length);
+            ensure(
+                in_place,
+                Fault::problem(
+                    BadExtensionHeader,
+                    Problem::UnrecognizedNextHeader,
+                    self.named_at,
+                ),
+            )?;
+            let length = process_options(frame.bytes(), self.offset)?;
+            self = self.next(frame.bytes()[self.offset], length);
         }
         Ok(self)
     }
@@ -97,20 +65,27 @@ impl Cursor {
     #[inline(always)]
     pub fn find_srh(&mut self, frame: &Frame) -> Result<Option<Srh>> {
         while self.protocol == protocol::ROUTING {
+            let header: &SrhHeader = frame.header(self.offset)?;
+            let &SrhHeader {
+                next_header,
+                last_entry,
+                segments_left,
+                ..
+            } = header;
             let routing = Srh {
                 at: *self,
-                header: *frame.header(self.offset)?,
+                length: header.total_length(),
+                next_header,
+                last_entry,
+                segments_left,
             };
-            ensure(
-                self.offset + routing.header.total_length() <= frame.len(),
-                Truncated,
-            )?;
-            if routing.header.routing_type == srh::ROUTING_TYPE {
+            ensure(self.offset + routing.length <= frame.len(), Truncated)?;
+            if header.routing_type == srh::ROUTING_TYPE {
                 return Ok(Some(routing));
             }
             let unknown =
                 Fault::erroneous(UnknownRoutingType, self.offset + SrhHeader::ROUTING_TYPE_AT);
-            ensure(routing.header.segments_left == 0, unknown)?;
+            ensure(routing.segments_left == 0, unknown)?;
             *self = routing.skip(frame)?;
         }
         Ok(None)
@@ -121,14 +96,14 @@ impl Cursor {
     pub fn last(mut self, frame: &Frame) -> Result<Self> {
         self = self.past_options(frame)?;
         while let Some(srh) = self.find_srh(frame)? {
-            ensure(srh.header.segments_left == 0, srh.fault(SegmentsLeft))?;
+            ensure(srh.segments_left == 0, srh.fault(SegmentsLeft))?;
             self = srh.skip(frame)?;
         }
         Ok(self)
     }
 
     /// Removes this header, which is `length` long and names `next`; returns where that is now.
-    #[inline]
+    #[inline(always)]
     pub fn remove(self, frame: &mut Frame, next: u8, length: usize) -> Result<Self> {
         let ip = frame.ipv6_mut()?;
         ip.payload_length
@@ -143,11 +118,42 @@ impl Cursor {
     }
 }
 
+/// Checks the options header at `offset`, and returns its length. We know no option but padding,
+/// so each is treated as the two high bits of its type say.
+#[cold]
+#[inline(never)]
+fn process_options(packet: &[u8], offset: usize) -> Result<usize> {
+    let length = 8 + 8 * usize::from(*packet.get(offset + 1).ok_or(Truncated)?);
+    let mut options = packet.get(offset + 2..offset + length).ok_or(Truncated)?;
+    while let [kind, rest @ ..] = options {
+        let pointer = offset + length - options.len();
+        options = match (kind, rest) {
+            (0, _) => rest,
+            (..0x40, [size, data @ ..]) => {
+                data.get(usize::from(*size)..).ok_or(BadExtensionHeader)?
+            }
+            (..0x40, []) => return Err(BadExtensionHeader.into()),
+            (0x40..0x80, _) => return Err(UnknownOption.into()),
+            _ => {
+                return Err(Fault::problem(
+                    UnknownOption,
+                    Problem::UnrecognizedOption,
+                    pointer,
+                ));
+            }
+        };
+    }
+    Ok(length)
+}
+
 /// An SRH that lies wholly inside its packet. Its TLVs are carried along, unread.
 #[derive(Clone, Copy)]
 pub(super) struct Srh {
     at: Cursor,
-    pub header: SrhHeader,
+    length: usize,
+    next_header: u8,
+    last_entry: u8,
+    pub segments_left: u8,
 }
 
 impl Srh {
@@ -158,24 +164,21 @@ impl Srh {
     }
 
     /// Fails if Last Entry is above `max_LE`, or Segments Left above Last Entry plus `slack`.
-    #[inline]
+    #[inline(always)]
     pub fn check(&self, slack: u8) -> Result {
-        let SrhHeader {
-            length,
-            last_entry,
-            segments_left,
-            ..
-        } = self.header;
-        ensure(
-            last_entry < length / 2 && segments_left <= last_entry + slack,
-            self.fault(BadSrh),
-        )
+        let fits = self.holds(self.last_entry) && self.segments_left <= self.last_entry + slack;
+        ensure(fits, self.fault(BadSrh))
+    }
+
+    #[inline(always)]
+    fn holds(&self, index: u8) -> bool {
+        srh::length(usize::from(index) + 1) <= self.length
     }
 
     /// `Segment List[index]`.
-    #[inline]
+    #[inline(always)]
     pub fn segment(&self, frame: &Frame, index: u8) -> Result<u128> {
-        ensure(index < self.header.length / 2, self.fault(BadSrh))?;
+        ensure(self.holds(index), self.fault(BadSrh))?;
         let bytes = frame
             .bytes()
             .get(self.at.offset + srh::length(index.into())..);
@@ -184,7 +187,7 @@ impl Srh {
         ))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set_segments_left(&self, frame: &mut Frame, segments_left: u8) {
         frame.bytes_mut()[self.at.offset + SrhHeader::SEGMENTS_LEFT_AT] = segments_left;
     }
@@ -193,14 +196,13 @@ impl Srh {
     #[inline(always)]
     pub fn skip(&self, frame: &Frame) -> Result<Cursor> {
         self.at
-            .next(self.header.next_header, self.header.total_length())
+            .next(self.next_header, self.length)
             .past_options(frame)
     }
 
     /// Takes the SRH out of the packet, and returns the header that took its place.
-    #[inline]
+    #[inline(always)]
     pub fn pop(&self, frame: &mut Frame) -> Result<Cursor> {
-        self.at
-            .remove(frame, self.header.next_header, self.header.total_length())
+        self.at.remove(frame, self.next_header, self.length)
     }
 }

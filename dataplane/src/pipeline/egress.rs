@@ -18,7 +18,7 @@ impl<'a, M: Mode> Pass<'a, M> {
     #[inline(always)]
     pub(super) fn ensure_up(&self, circuit: &Circuit) -> Result {
         let up = circuit.enabled.is_set() && self.view.port_of(circuit).up.is_set();
-        ensure(up, Fault::reported(SidDown, Report::AddressUnreachable))
+        ensure(up, Fault::reported(SidDown, Report::ADDRESS_UNREACHABLE))
     }
 
     /// Sends by a SID's adjacency or underlay connection, whatever the destination.

@@ -49,7 +49,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             });
             format!("{}: {choice}", PolicyKey { color, endpoint })
         });
-        let list = list.ok_or(Fault::reported(PolicyDown, Report::NoRoute))?;
+        let list = list.ok_or(Fault::reported(PolicyDown, Report::NO_ROUTE))?;
         // A label of 0 would say that the packet has none.
         Ok(Tunnel {
             list,

@@ -5,95 +5,120 @@ use crate::wire::icmp::{IcmpHeader, v4, v6};
 
 pub(super) type Result<T = ()> = std::result::Result<T, Fault>;
 
-/// An ICMP error, in terms that fit both families.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Report {
-    NoRoute,
-    Prohibited,
-    AddressUnreachable,
-    TooBig {
-        mtu: u16,
-    },
-    TimeExceeded,
-    ErroneousField {
-        pointer: u16,
-    },
-    UnrecognizedNextHeader {
-        pointer: u16,
-    },
-    UnrecognizedOption {
-        pointer: u16,
-    },
-    /// RFC 8754 11.2.
-    UpperLayerError {
-        pointer: u16,
-    },
+/// An ICMP error, in the terms of ICMPv6.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) struct Report {
+    pub kind: u8,
+    code: u8,
+    pub parameter: u16,
 }
 
 impl Report {
-    pub fn too_big(mtu: usize) -> Self {
-        Self::TooBig {
-            mtu: u16::try_from(mtu).unwrap_or(u16::MAX),
+    pub const NO_ROUTE: Self = Self::new(v6::UNREACHABLE, 0, 0);
+    pub const PROHIBITED: Self = Self::new(v6::UNREACHABLE, 1, 0);
+    pub const ADDRESS_UNREACHABLE: Self = Self::new(v6::UNREACHABLE, 3, 0);
+    pub const TIME_EXCEEDED: Self = Self::new(v6::TIME_EXCEEDED, 0, 0);
+
+    #[inline]
+    const fn new(kind: u8, code: u8, parameter: usize) -> Self {
+        Self {
+            kind,
+            code,
+            parameter: if parameter > 0xffff {
+                0xffff
+            } else {
+                parameter as u16
+            },
         }
     }
 
+    pub fn too_big(mtu: usize) -> Self {
+        Self::new(v6::TOO_BIG, 0, mtu)
+    }
+
     pub fn icmpv6(self) -> IcmpHeader {
-        let (kind, code, parameter) = match self {
-            Self::NoRoute => (v6::UNREACHABLE, 0, 0),
-            Self::Prohibited => (v6::UNREACHABLE, 1, 0),
-            Self::AddressUnreachable => (v6::UNREACHABLE, 3, 0),
-            Self::TooBig { mtu } => (v6::TOO_BIG, 0, mtu.max(1280)),
-            Self::TimeExceeded => (v6::TIME_EXCEEDED, 0, 0),
-            Self::ErroneousField { pointer } => (v6::PARAMETER_PROBLEM, 0, pointer),
-            Self::UnrecognizedNextHeader { pointer } => (v6::PARAMETER_PROBLEM, 1, pointer),
-            Self::UnrecognizedOption { pointer } => (v6::PARAMETER_PROBLEM, 2, pointer),
-            Self::UpperLayerError { pointer } => (v6::PARAMETER_PROBLEM, 4, pointer),
-        };
-        IcmpHeader::new(kind, code, parameter.into())
+        let least = if self.kind == v6::TOO_BIG { 1280 } else { 0 };
+        IcmpHeader::new(self.kind, self.code, self.parameter.max(least).into())
     }
 
     pub fn icmpv4(self) -> IcmpHeader {
         match self {
-            Self::NoRoute => IcmpHeader::new(v4::UNREACHABLE, 0, 0),
-            Self::Prohibited => IcmpHeader::new(v4::UNREACHABLE, 13, 0),
-            Self::TooBig { mtu } => IcmpHeader::new(v4::UNREACHABLE, 4, mtu.max(68).into()),
-            Self::TimeExceeded => IcmpHeader::new(v4::TIME_EXCEEDED, 0, 0),
+            Self::NO_ROUTE => IcmpHeader::new(v4::UNREACHABLE, 0, 0),
+            Self::PROHIBITED => IcmpHeader::new(v4::UNREACHABLE, 13, 0),
+            Self::TIME_EXCEEDED => IcmpHeader::new(v4::TIME_EXCEEDED, 0, 0),
+            Self {
+                kind: v6::TOO_BIG,
+                parameter,
+                ..
+            } => IcmpHeader::new(v4::UNREACHABLE, 4, parameter.max(68).into()),
             _ => IcmpHeader::new(v4::UNREACHABLE, 1, 0),
         }
     }
 }
 
-/// The end of a packet.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Fault {
-    pub reason: DropReason,
-    pub report: Option<Report>,
+/// The codes of Parameter Problem.
+#[derive(Clone, Copy)]
+pub(super) enum Problem {
+    ErroneousField = 0,
+    UnrecognizedNextHeader = 1,
+    UnrecognizedOption = 2,
+    /// RFC 8754 11.2.
+    UpperLayerHeader = 4,
 }
 
+/// The end of a packet: a reason, and perhaps a report.
+///
+/// It is packed into one word, so that the results of the packet path stay in registers.
+#[derive(Clone, Copy)]
+pub(super) struct Fault(u64);
+
 impl Fault {
-    pub const HOP_LIMIT: Self = Self::reported(DropReason::HopLimit, Report::TimeExceeded);
+    pub const HOP_LIMIT: Self = Self::reported(DropReason::HopLimit, Report::TIME_EXCEEDED);
 
     #[inline]
     pub const fn reported(reason: DropReason, report: Report) -> Self {
-        Self {
-            reason,
-            report: Some(report),
-        }
+        let [low, high] = report.parameter.to_le_bytes();
+        Self(u64::from_le_bytes([
+            reason as u8,
+            report.kind,
+            report.code,
+            low,
+            high,
+            0,
+            0,
+            0,
+        ]))
     }
 
-    /// Parameter Problem, code 0, pointing at this octet.
+    /// Parameter Problem, pointing at this octet.
     #[inline]
-    pub fn erroneous(reason: DropReason, offset: usize) -> Self {
+    pub fn problem(reason: DropReason, problem: Problem, offset: usize) -> Self {
         Self::reported(
             reason,
-            Report::ErroneousField {
-                pointer: offset as u16,
-            },
+            Report::new(v6::PARAMETER_PROBLEM, problem as u8, offset),
         )
+    }
+
+    #[inline]
+    pub fn erroneous(reason: DropReason, offset: usize) -> Self {
+        Self::problem(reason, Problem::ErroneousField, offset)
     }
 
     pub fn too_big(mtu: usize) -> Self {
         Self::reported(DropReason::TooBig, Report::too_big(mtu))
+    }
+
+    pub fn reason(self) -> DropReason {
+        DropReason::ALL[usize::from(self.0 as u8)]
+    }
+
+    pub fn report(self) -> Option<Report> {
+        let [_, kind, code, low, high, ..] = self.0.to_le_bytes();
+        (kind != 0).then_some(Report {
+            kind,
+            code,
+            parameter: u16::from_le_bytes([low, high]),
+        })
     }
 }
 
@@ -101,15 +126,22 @@ impl Fault {
 impl From<DropReason> for Fault {
     #[inline]
     fn from(reason: DropReason) -> Self {
-        Self {
-            reason,
-            report: None,
-        }
+        Self(reason as u64)
     }
 }
 
 /// Fails with `fault` unless `holds`.
-#[inline]
+#[inline(always)]
 pub(super) fn ensure(holds: bool, fault: impl Into<Fault>) -> Result {
-    if holds { Ok(()) } else { Err(fault.into()) }
+    if holds {
+        Ok(())
+    } else {
+        unlikely();
+        Err(fault.into())
+    }
 }
+
+/// Tells the compiler to lay out the branch that calls it away from the packet path.
+#[cold]
+#[inline(always)]
+fn unlikely() {}

@@ -52,6 +52,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         if let Some(sid) = self.view.sid(destination) {
             ensure(!external, ExternalInterface)?;
             take(frame, family)?;
+            self.prefetch_state(frame, sid);
             return Ok(Step::Sid(sid));
         }
         match self
@@ -60,14 +61,14 @@ impl<'a, M: Mode> Pass<'a, M> {
             .steering
             .lookup(self.view.window, destination)
         {
-            Some((length, steering)) if !tagged => {
+            Some((_, steering)) if !tagged => {
                 ensure(
                     self.ingress.forwards[family as usize].is_set(),
                     ForwardingDisabled,
                 )?;
                 take(frame, family)?;
                 frame.progress.owes_hop = true;
-                Ok(Step::Steer(length, steering))
+                Ok(Step::Steer(steering))
             }
             _ => self.ignore("its destination is neither a local SID nor steered"),
         }

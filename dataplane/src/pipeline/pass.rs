@@ -3,7 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use super::fault::{Fault, Result};
+use super::fault::{Fault, Result, ensure};
 use super::fragment::Fragmenter;
 use super::reassembly::Reassembly;
 use super::{Batch, Frame, Verdict};
@@ -13,7 +13,12 @@ use crate::tables::View;
 use crate::tables::records::{Port, Sid, Steering, Table};
 
 /// Enough for a segment list whose SIDs are all local, and then some policies.
-const MAX_STEPS: usize = 48;
+const MAX_ROUNDS: usize = 24;
+
+/// The stages, as bits.
+const SID: u8 = 1;
+const STEER: u8 = 2;
+const LOOKUP: u8 = 4;
 
 /// Whether a pass is for real or is traced. The pipeline is compiled once for each, so that real
 /// packets pay nothing for tracing.
@@ -56,19 +61,33 @@ pub(super) struct Memory {
 }
 
 /// Where a packet goes next.
+#[derive(Clone, Copy)]
 pub(super) enum Step<'a> {
     /// To the behaviour of a local SID.
     Sid(&'a Sid),
     /// To whatever its destination is in this table: the host, a SID, a policy or a route.
-    Lookup(Ref<Table>),
-    /// To the policy of a prefix with this length, unless a longer one is routed.
-    Steer(u8, &'a Steering),
+    Lookup(&'a Table),
+    /// To the policy of a prefix, unless a longer one is routed.
+    Steer(&'a Steering),
     /// Nowhere: it is ready to leave.
     Done,
 }
 
+impl Step<'_> {
+    #[inline]
+    fn stage(self) -> u8 {
+        match self {
+            Self::Sid(_) => SID,
+            Self::Steer(_) => STEER,
+            Self::Lookup(_) => LOOKUP,
+            Self::Done => 0,
+        }
+    }
+}
+
 pub(super) struct Pass<'a, M> {
     pub view: View<'a>,
+    pub main: &'a Table,
     pub mode: &'a mut M,
     pub memory: &'a mut Memory,
     pub now: Duration,
@@ -86,6 +105,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         let now_ms = now.as_millis() as u64;
         Self {
             view,
+            main: view.get(view.root.main),
             mode,
             memory,
             now,
@@ -102,60 +122,88 @@ impl<'a, M: Mode> Pass<'a, M> {
             self.mode
                 .count(DropReason::ReassemblyFailed as u32, abandoned, 0);
         }
-        self.prefetch(batch);
-        for frame in batch.frames_mut() {
-            if let Err(fault) = self.process(frame) {
-                self.fail(frame, fault);
-            }
+        for frames in batch.frames_mut().chunks_mut(Batch::SIZE) {
+            self.run_stages(frames, &mut [Step::Done; Batch::SIZE]);
         }
         if self.must_fragment {
             self.memory.fragmenter.split_all(batch);
         }
     }
 
-    #[inline(always)]
-    fn process(&mut self, frame: &mut Frame) -> Result {
-        let step = self.admit(frame)?;
-        self.follow(frame, step)
-    }
-
-    #[inline(always)]
-    fn follow(&mut self, frame: &mut Frame, mut step: Step<'a>) -> Result {
-        for _ in 0..MAX_STEPS {
-            step = match step {
-                Step::Sid(sid) => self.execute(frame, sid)?,
-                Step::Lookup(table) => self.lookup(frame, table)?,
-                Step::Steer(length, steering) => self.steer(frame, length, steering)?,
-                Step::Done => return Ok(()),
-            };
+    /// Takes all frames through one stage before the next, so that the processor overlaps their
+    /// work, and what one stage has prefetched is there for the next. Most need one round.
+    fn run_stages(&mut self, frames: &mut [Frame], steps: &mut [Step<'a>]) {
+        self.prefetch_destinations(frames);
+        let mut waiting = self.stage(frames, steps, |pass, frame, _| pass.admit(frame));
+        for _ in 0..MAX_ROUNDS {
+            if waiting & SID != 0 {
+                self.prefetch_relay_entries(frames, steps);
+                waiting = self.stage(frames, steps, |pass, frame, step| match step {
+                    Step::Sid(sid) => pass.execute(frame, sid),
+                    _ => Ok(step),
+                });
+            }
+            if waiting & STEER != 0 {
+                waiting = self.stage(frames, steps, |pass, frame, step| match step {
+                    Step::Steer(steering) => pass.steer(frame, steering),
+                    _ => Ok(step),
+                });
+            }
+            if waiting & LOOKUP != 0 {
+                waiting = self.stage(frames, steps, |pass, frame, step| match step {
+                    Step::Lookup(table) => pass.lookup(frame, table),
+                    _ => Ok(step),
+                });
+            }
+            if waiting == 0 {
+                return;
+            }
         }
-        Err(DropReason::LocalLoop.into())
+        self.stage(frames, steps, |_, _, step| {
+            ensure(step.stage() == 0, DropReason::LocalLoop).map(|()| step)
+        });
     }
 
-    /// Counts the drop. If an error is due, the frame becomes that error.
+    /// Returns the stages for which frames wait after it.
+    #[inline(never)]
+    fn stage(
+        &mut self,
+        frames: &mut [Frame],
+        steps: &mut [Step<'a>],
+        work: impl Fn(&mut Self, &mut Frame, Step<'a>) -> Result<Step<'a>>,
+    ) -> u8 {
+        let mut waiting = 0;
+        for (frame, step) in frames.iter_mut().zip(steps) {
+            *step = match work(self, frame, *step) {
+                Ok(next) => next,
+                Err(fault) => self.fail(frame, fault),
+            };
+            waiting |= step.stage();
+        }
+        waiting
+    }
+
+    /// Counts the drop. If an error is due, the frame becomes that error, and goes on.
     #[cold]
     #[inline(never)]
-    fn fail(&mut self, frame: &mut Frame, fault: Fault) {
-        self.count_drop(fault.reason);
-        let sent = fault.report.is_some_and(|report| {
-            match self
-                .report(frame, report)
-                .and_then(|step| self.follow(frame, step))
-            {
-                Ok(()) => true,
-                Err(Fault { reason, .. }) => {
-                    if reason == DropReason::IcmpRateLimited {
-                        self.count_drop(reason);
-                    }
-                    self.mode
-                        .note("icmp", || format!("no error is sent: {reason}"));
-                    false
-                }
-            }
-        });
-        if !sent || frame.verdict == Verdict::Ignored {
-            frame.verdict = Verdict::Dropped(fault.reason);
+    fn fail(&mut self, frame: &mut Frame, fault: Fault) -> Step<'a> {
+        if let Verdict::Dropped(_) = frame.verdict {
+            // It is the error about a packet that has been counted.
+            self.mode.note("icmp", || {
+                format!("the error cannot be sent: {}", fault.reason())
+            });
+            return Step::Done;
         }
+        self.count_drop(fault.reason());
+        frame.verdict = Verdict::Dropped(fault.reason());
+        match fault.report().map(|report| self.report(frame, report)) {
+            Some(Ok(step)) => return step,
+            Some(Err(fault)) if fault.reason() == DropReason::IcmpRateLimited => {
+                self.count_drop(fault.reason())
+            }
+            _ => {}
+        }
+        Step::Done
     }
 
     pub fn count_drop(&mut self, reason: DropReason) {
@@ -167,7 +215,7 @@ impl<'a, M: Mode> Pass<'a, M> {
     /// The lookup that nearly every packet ends with.
     #[inline]
     pub fn main_lookup(&self) -> Step<'a> {
-        Step::Lookup(self.view.root.main)
+        Step::Lookup(self.main)
     }
 }
 

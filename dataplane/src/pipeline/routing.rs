@@ -9,18 +9,17 @@ use crate::DropReason::{EgressDown, NoRoute, RouteRejects};
 use crate::hash;
 use crate::region::Ref;
 use crate::tables::records::{Adjacency, Hop, Route, Steering, Table, route};
-use crate::tables::store::Registry;
 use crate::wire::{Address, Family, protocol};
 
-const NO_ROUTE: Fault = Fault::reported(NoRoute, Report::NoRoute);
-const EGRESS_DOWN: Fault = Fault::reported(EgressDown, Report::AddressUnreachable);
+const NO_ROUTE: Fault = Fault::reported(NoRoute, Report::NO_ROUTE);
+const EGRESS_DOWN: Fault = Fault::reported(EgressDown, Report::ADDRESS_UNREACHABLE);
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// "Submit the packet to the egress FIB lookup." Only the main table holds more than routes.
     #[inline(always)]
-    pub(super) fn lookup(&mut self, frame: &mut Frame, table: Ref<Table>) -> Result<Step<'a>> {
+    pub(super) fn lookup(&mut self, frame: &mut Frame, table: &Table) -> Result<Step<'a>> {
         let destination = frame.destination()?;
-        if table.offset() == self.view.root.main.offset() {
+        if std::ptr::eq(table, self.main) {
             if self.view.is_local(destination) {
                 return self.deliver(frame);
             }
@@ -30,14 +29,14 @@ impl<'a, M: Mode> Pass<'a, M> {
             }
             // Steering a tunnel that we have just entered would never end.
             if frame.progress.inner_length == 0
-                && let Some((length, steering)) = self
+                && let Some((_, steering)) = self
                     .view
                     .root
                     .steering
                     .lookup(self.view.window, destination)
                 && frame.origin() != Origin::Local
             {
-                return Ok(Step::Steer(length, steering));
+                return Ok(Step::Steer(steering));
             }
         }
         self.route(frame, table, destination)
@@ -45,13 +44,8 @@ impl<'a, M: Mode> Pass<'a, M> {
 
     /// H.Encaps and H.Encaps.Red (RFC 8986 5.1, 5.2).
     #[inline(always)]
-    pub(super) fn steer(
-        &mut self,
-        frame: &mut Frame,
-        length: u8,
-        steering: &Steering,
-    ) -> Result<Step<'a>> {
-        let (main, destination) = (self.view.root.main, frame.destination()?);
+    pub(super) fn steer(&mut self, frame: &mut Frame, steering: &Steering) -> Result<Step<'a>> {
+        let (length, destination) = (steering.length, frame.destination()?);
         self.mode.note("steer", || {
             let name = if steering.reduced.is_set() {
                 "H.Encaps.Red"
@@ -61,8 +55,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             format!("{} is steered: {name}", prefix(destination, length))
         });
         if self
-            .view
-            .get(main)
+            .main
             .routes
             .has_longer(self.view.window, destination, length)
         {
@@ -83,20 +76,20 @@ impl<'a, M: Mode> Pass<'a, M> {
 
     #[inline(never)]
     fn route_instead(&mut self, frame: &mut Frame, destination: Address) -> Result<Step<'a>> {
-        self.route(frame, self.view.root.main, destination)
+        self.route(frame, self.main, destination)
     }
 
     #[inline(always)]
     fn route(
         &mut self,
         frame: &mut Frame,
-        table: Ref<Table>,
+        table: &Table,
         destination: Address,
     ) -> Result<Step<'a>> {
         let view = self.view;
-        let found = view.get(table).routes.lookup(view.window, destination);
+        let found = table.routes.lookup(view.window, destination);
         self.mode.note("route", || {
-            let table = Registry::key_of(view.window, table).bits();
+            let table = table.number;
             let matched = found.map_or("nothing".into(), |(length, _)| {
                 prefix(destination, length).to_string()
             });
@@ -108,7 +101,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             route::MULTIPATH => self.choose_hop(frame, found)?,
             route::LOCAL => return self.deliver(frame),
             route::BLACKHOLE => return Err(RouteRejects.into()),
-            route::PROHIBIT => return Err(Fault::reported(RouteRejects, Report::Prohibited)),
+            route::PROHIBIT => return Err(Fault::reported(RouteRejects, Report::PROHIBITED)),
             _ => return Err(NO_ROUTE),
         };
         frame.pay_hop()?;

@@ -122,6 +122,12 @@ impl Region {
         self.atomics(STATE_AT + unit as usize * STATE_UNIT, count)
     }
 
+    /// The value at the start of one unit of state.
+    #[inline]
+    pub fn unit<T: FromBytes + Sync>(&self, unit: u32) -> &T {
+        &self.state(unit % STATE_UNITS as u32, 1)[0]
+    }
+
     /// Zeroes state that nobody uses any more, and gives its whole pages back.
     pub fn clear_state(&self, unit: u32, units: u32) -> Result<(), TableError> {
         let start = STATE_AT + unit as usize * STATE_UNIT;

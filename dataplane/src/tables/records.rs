@@ -73,10 +73,10 @@ records! {
 
     pub(crate) struct Root {
         pub stamps: Stamps,
-        pub settings: Settings,
         pub locals: Lpm<()>,
         pub sids: Lpm<Sid>,
         pub steering: Lpm<Steering>,
+        pub settings: Settings,
         pub main: Ref<Table>,
         /// How many SIDs, steered prefixes and routes there are.
         pub prefixes: u32,
@@ -138,6 +138,7 @@ records! {
     /// A routing table, found by Linux's number for it.
     pub(crate) struct Table {
         pub routes: Lpm<Route>,
+        pub number: u64,
     }
 
     pub(crate) struct Route {
@@ -212,7 +213,8 @@ records! {
     pub(crate) struct Steering {
         pub policy: Ref<Policy>,
         pub reduced: Flag,
-        pub padding: [u8; 3],
+        pub length: u8,
+        pub padding: [u8; 2],
     }
 
     pub(crate) struct Policy {

@@ -34,7 +34,7 @@ pub(super) fn replace(frame: &Frame, sid: &Sid, srh: &Srh) -> Result<Option<Adva
 
     let destination = frame.ipv6()?.destination.get();
     let mut index = destination as u32 & last_position;
-    let mut segments_left = srh.header.segments_left;
+    let mut segments_left = srh.segments_left;
     if has_ended(segments_left, index) {
         return Ok(None); // S02
     }

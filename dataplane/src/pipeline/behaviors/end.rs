@@ -34,12 +34,12 @@ impl Advance {
     /// S02 to S14 of End, without changing the packet. `None` if no segment is left.
     #[inline(always)]
     pub fn plain(frame: &Frame, srh: &Srh) -> Result<Option<Self>> {
-        if srh.header.segments_left == 0 {
+        if srh.segments_left == 0 {
             return Ok(None); // S02
         }
         ensure_hop_limit(frame)?; // S05
         srh.check(1)?; // S09
-        Self::from(frame, srh, srh.header.segments_left).map(Some)
+        Self::from(frame, srh, srh.segments_left).map(Some)
     }
 }
 

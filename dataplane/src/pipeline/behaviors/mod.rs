@@ -43,7 +43,9 @@ impl<'a, M: Mode> Pass<'a, M> {
     #[inline(always)]
     fn submit(&mut self, frame: &mut Frame, sid: &Sid) -> Result<Step<'a>> {
         if sid.circuit.is_null() {
-            return Ok(Step::Lookup(sid.table));
+            let table = self.view.get(sid.table);
+            self.prefetch_route(frame, table);
+            return Ok(Step::Lookup(table));
         }
         self.cross_connect(frame, self.view.get(sid.circuit))
     }

@@ -132,7 +132,7 @@ impl<'a, M: Mode> Pass<'a, M> {
                     .max(MIN_MTU) as u32,
             ),
             v6::PARAMETER_PROBLEM if parameter < tunnel.length => {
-                error = Report::AddressUnreachable.icmpv6()
+                error = Report::ADDRESS_UNREACHABLE.icmpv6()
             }
             v6::PARAMETER_PROBLEM => error.parameter.set((parameter - tunnel.length) as u32),
             _ => {}

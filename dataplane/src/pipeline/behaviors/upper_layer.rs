@@ -3,7 +3,7 @@
 
 use crate::DropReason::{BadChecksum, BadDestination, UnhandledIcmp, UpperLayer};
 use crate::pipeline::chain::Cursor;
-use crate::pipeline::fault::{Fault, Report, Result, ensure};
+use crate::pipeline::fault::{Fault, Problem, Result, ensure};
 use crate::pipeline::pass::{Mode, Pass, Step, finish};
 use crate::pipeline::{Frame, Verdict};
 use crate::tables::records::Sid;
@@ -81,11 +81,10 @@ impl<'a, M: Mode> Pass<'a, M> {
             },
             protocol::ICMPV6 => self.answer_ping(frame, at),
             protocol::NONE => Err(UpperLayer.into()),
-            _ => Err(Fault::reported(
+            _ => Err(Fault::problem(
                 UpperLayer,
-                Report::UpperLayerError {
-                    pointer: at.offset as u16,
-                },
+                Problem::UpperLayerHeader,
+                at.offset,
             )),
         }
     }

@@ -41,8 +41,8 @@ impl<'a, M: Mode> Pass<'a, M> {
         }
         self.limit_rate()?;
         let table = match frame.progress.return_table {
-            table if table.is_null() => self.view.root.main,
-            table => table,
+            table if table.is_null() => self.main,
+            table => self.view.get(table),
         };
         let header = if source.family == Family::V4 {
             report.icmpv4()
@@ -71,9 +71,11 @@ impl<'a, M: Mode> Pass<'a, M> {
     /// What an error about a tunnel means for the packet inside (RFC 2473 8.2, 8.3).
     pub(super) fn as_seen_from_outside(&self, report: Report, overhead: usize) -> Report {
         match report {
-            Report::TooBig { mtu } => Report::too_big(usize::from(mtu).saturating_sub(overhead)),
-            Report::TimeExceeded if self.view.root.settings.propagate_hop_limit.is_set() => report,
-            _ => Report::AddressUnreachable,
+            _ if report.kind == v6::TOO_BIG => {
+                Report::too_big(usize::from(report.parameter).saturating_sub(overhead))
+            }
+            Report::TIME_EXCEEDED if self.view.root.settings.propagate_hop_limit.is_set() => report,
+            _ => Report::ADDRESS_UNREACHABLE,
         }
     }
 
@@ -102,9 +104,9 @@ impl<'a, M: Mode> Pass<'a, M> {
     }
 
     /// The address of the port towards `destination`, or else of the one that the packet came by.
-    fn ipv4_source(&self, table: Ref<Table>, destination: Address) -> [u8; 4] {
+    fn ipv4_source(&self, table: &Table, destination: Address) -> [u8; 4] {
         let view = self.view;
-        let found = view.get(table).routes.lookup(view.window, destination);
+        let found = table.routes.lookup(view.window, destination);
         let egress = found
             .filter(|(_, found)| found.kind == route::SINGLE)
             .map(|(_, found)| view.get(view.get(Ref::<Adjacency>::at(found.target)).port));

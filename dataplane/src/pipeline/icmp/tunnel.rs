@@ -64,8 +64,8 @@ impl<'a, M: Mode> Pass<'a, M> {
         let report = match error.kind {
             v6::TOO_BIG if !can_be_shortened(frame)? => return finish(frame, Verdict::Consumed),
             v6::TOO_BIG => Report::too_big(mtu),
-            v6::TIME_EXCEEDED if error.code == 0 => Report::TimeExceeded,
-            _ => Report::AddressUnreachable,
+            v6::TIME_EXCEEDED if error.code == 0 => Report::TIME_EXCEEDED,
+            _ => Report::ADDRESS_UNREACHABLE,
         };
         // Whatever comes of the report, the frame is no longer Linux's.
         frame.verdict = Verdict::Consumed;

@@ -60,7 +60,7 @@ impl<'a> View<'a> {
     /// Non-zero once the worker has sent to this neighbour.
     #[inline]
     pub fn used_mark(self, adjacency: &Adjacency) -> &'a AtomicU8 {
-        &self.region.state(adjacency.used, 1)[0]
+        self.region.unit(adjacency.used)
     }
 
     #[inline(always)]
@@ -93,7 +93,7 @@ impl<'a> View<'a> {
     }
 
     pub fn shared(self, session: &Session) -> &'a SharedSession {
-        &self.region.state(session.shared, 1)[0]
+        self.region.unit(session.shared)
     }
 
     /// Unit 0 of the state is never written, so a session that is absent reads as down.

@@ -126,7 +126,7 @@ impl<'a> RelayTable<'a> {
     }
 
     fn control(&self) -> &'a Control {
-        &self.region.state(self.config.table, 1)[0]
+        self.region.unit(self.config.table)
     }
 
     /// A min-heap of the live slots, each under a time that is no later than its last use.

@@ -30,53 +30,99 @@ impl From<IpNet> for Prefix {
 }
 
 impl Prefix {
+    fn mask(self) -> u128 {
+        !u128::MAX.checked_shr(self.length.into()).unwrap_or(0)
+    }
+
     fn key(self) -> Key {
         Key::new(self.address.bits, 0)
     }
 }
 
+/// Those of the first 64 bits that a set of prefixes has in common. It only ever widens.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Cover {
+    mask: u64,
+    /// Inverted, so that all zeros covers nothing.
+    inverse: u64,
+}
+
+impl Cover {
+    #[inline(always)]
+    fn holds(&self, address: Address) -> bool {
+        (address.bits >> 64) as u64 & self.mask == !self.inverse
+    }
+
+    fn widen(&mut self, prefix: Prefix) {
+        let (bits, mut mask) = (
+            (prefix.address.bits >> 64) as u64,
+            (prefix.mask() >> 64) as u64,
+        );
+        if (self.mask, self.inverse) != (0, 0) {
+            mask &= self.mask & (bits ^ self.inverse);
+        }
+        *self = Self {
+            mask,
+            inverse: !(bits & mask),
+        };
+    }
+}
+
+/// The prefixes of one length.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 struct Level {
+    cover: Cover,
     mask: u128,
-    /// Any prefix that has been here.
-    sample: u128,
-    /// The bits in which every prefix that has been here equals `sample`.
-    shared: u128,
     map: Map<()>,
     length: u32,
 }
 
 impl Level {
-    #[inline]
-    fn may_hold(&self, address: Address) -> bool {
-        (address.bits ^ self.sample) & self.shared == 0
-    }
-
-    #[inline]
+    #[inline(always)]
     fn key(&self, address: Address) -> Key {
         Key::new(address.bits & self.mask, 0)
     }
 }
 
+/// The prefixes of one family.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Levels {
+    cover: Cover,
+    longest_first: Slice<Level>,
+}
+
 /// A handle on a table of IPv4 and IPv6 prefixes. All zeros is an empty one.
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(transparent)]
-pub(crate) struct Lpm<V>([Slice<Level>; 2], PhantomData<V>);
+pub(crate) struct Lpm<V>([Levels; 2], PhantomData<V>);
 
 impl<V: Plain> Lpm<V> {
-    #[inline]
-    fn levels<'a>(&self, window: &'a Window, family: Family) -> &'a [Level] {
-        window.slice(self.0[family as usize])
+    /// The lengths that may have a prefix of `address`, longest first.
+    #[inline(always)]
+    fn candidates<'a>(
+        &self,
+        window: &'a Window,
+        address: Address,
+    ) -> impl Iterator<Item = &'a Level> {
+        let levels = &self.0[address.family as usize];
+        let levels = if levels.cover.holds(address) {
+            window.slice(levels.longest_first)
+        } else {
+            &[]
+        };
+        levels
+            .iter()
+            .filter(move |level| level.cover.holds(address))
     }
 
     /// The longest prefix that holds `address`: its length and its value.
     #[inline(always)]
     pub fn lookup<'a>(&self, window: &'a Window, address: Address) -> Option<(u8, &'a V)> {
-        for level in self.levels(window, address.family) {
-            if level.may_hold(address)
-                && let Some(value) = level.map.cast().get(window, level.key(address))
-            {
+        for level in self.candidates(window, address) {
+            if let Some(value) = level.map.cast().get(window, level.key(address)) {
                 return Some((level.length as u8, value));
             }
         }
@@ -86,26 +132,22 @@ impl<V: Plain> Lpm<V> {
     /// Whether a prefix longer than `length` holds `address`.
     #[inline(always)]
     pub fn has_longer(&self, window: &Window, address: Address, length: u8) -> bool {
-        let levels = self.levels(window, address.family).iter();
-        levels
+        self.candidates(window, address)
             .take_while(|level| level.length > u32::from(length))
             .any(|level| {
-                level.may_hold(address)
-                    && level
-                        .map
-                        .cast::<V>()
-                        .find(window, level.key(address))
-                        .is_some()
+                level
+                    .map
+                    .cast::<V>()
+                    .find(window, level.key(address))
+                    .is_some()
             })
     }
 
     /// Starts to fetch what a lookup of `address` will read.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, window: &Window, address: Address) {
-        for level in self.levels(window, address.family) {
-            if level.may_hold(address) {
-                level.map.cast::<V>().prefetch(window, level.key(address));
-            }
+        for level in self.candidates(window, address) {
+            level.map.cast::<V>().prefetch(window, level.key(address));
         }
     }
 
@@ -121,21 +163,24 @@ impl<V: Plain> Lpm<V> {
         [Family::V4, Family::V6]
             .into_iter()
             .flat_map(move |family| {
-                self.levels(window, family).iter().flat_map(move |level| {
-                    let entries = level.map.cast::<V>().iter(window);
-                    entries.map(move |(key, value)| {
-                        let address = IpAddr::from(Address {
-                            bits: key.bits(),
-                            family,
-                        });
-                        (IpNet::new_assert(address, level.length as u8), value)
+                window
+                    .slice(self.0[family as usize].longest_first)
+                    .iter()
+                    .flat_map(move |level| {
+                        let entries = level.map.cast::<V>().iter(window);
+                        entries.map(move |(key, value)| {
+                            let address = IpAddr::from(Address {
+                                bits: key.bits(),
+                                family,
+                            });
+                            (IpNet::new_assert(address, level.length as u8), value)
+                        })
                     })
-                })
             })
     }
 
     fn level(&self, window: &Window, prefix: Prefix) -> Option<Ref<Level>> {
-        let levels = self.0[prefix.address.family as usize];
+        let levels = self.0[prefix.address.family as usize].longest_first;
         let index = window
             .slice(levels)
             .iter()
@@ -158,21 +203,19 @@ impl<V: Plain> Lpm<V> {
         let old = map.insert(arena, prefix.key(), value)?;
         let level = arena.edit(at);
         level.map = map.cast();
-        level.shared &= !(level.sample ^ prefix.address.bits);
+        level.cover.widen(prefix);
+        self.0[prefix.address.family as usize].cover.widen(prefix);
         Ok(old)
     }
 
     fn add_level(&mut self, arena: &mut Arena, prefix: Prefix) -> Result<Ref<Level>, TableError> {
         let length = u32::from(prefix.length);
-        let mask = !u128::MAX.checked_shr(length).unwrap_or(0);
         let level = Level {
-            mask,
-            sample: prefix.address.bits,
-            shared: mask,
-            map: Map::new_zeroed(),
+            mask: prefix.mask(),
             length,
+            ..Level::new_zeroed()
         };
-        let stored = &mut self.0[prefix.address.family as usize];
+        let stored = &mut self.0[prefix.address.family as usize].longest_first;
         let mut levels = arena.take_slice(*stored);
         let index = levels.partition_point(|level| level.length > length);
         levels.insert(index, level);
@@ -188,10 +231,13 @@ impl<V: Plain> Lpm<V> {
         let old = map.remove(arena, prefix.key());
         arena.edit(at).map = map.cast();
         if map.len() == 0 {
-            let stored = &mut self.0[prefix.address.family as usize];
+            let stored = &mut self.0[prefix.address.family as usize].longest_first;
             let mut levels = arena.take_slice(*stored);
             levels.retain(|level| level.map.len() != 0);
             *stored = arena.store_slice(&levels)?;
+            if levels.is_empty() {
+                self.0[prefix.address.family as usize] = Levels::new_zeroed();
+            }
         }
         Ok(old)
     }

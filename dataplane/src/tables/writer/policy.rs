@@ -105,7 +105,8 @@ impl Writer {
         let new = Steering {
             policy,
             reduced: steering.reduced.into(),
-            padding: [0; 3],
+            length: prefix.prefix_len(),
+            padding: [0; 2],
         };
         if let Some(old) = self
             .root

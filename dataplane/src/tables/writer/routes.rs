@@ -9,7 +9,7 @@ use super::{Item, Result, Writer};
 use crate::region::{Ref, TableError};
 use crate::spec::{self, NextHop};
 use crate::tables::records::{Adjacency, Hop, Route, Table, route};
-use crate::tables::store::Key;
+use crate::tables::store::{Key, Lpm};
 
 impl Writer {
     /// Adds or changes the route for a prefix in a Linux table.
@@ -41,7 +41,10 @@ impl Writer {
         self.root
             .tables
             .hold(&mut self.arena, Key::number(table), |_| {
-                Ok(Table::new_zeroed())
+                Ok(Table {
+                    routes: Lpm::new_zeroed(),
+                    number: table.into(),
+                })
             })
     }
 
