@@ -181,7 +181,7 @@ impl Node {
             .find(|slot| slot.schema == schema)
     }
 
-    fn slot_or(&mut self, schema: SchemaRef, make: impl FnOnce() -> Node) -> &mut Node {
+    pub(super) fn slot_or(&mut self, schema: SchemaRef, make: impl FnOnce() -> Node) -> &mut Node {
         if let Err(index) = self
             .slots()
             .binary_search_by_key(&schema.id, |slot| slot.schema.id)

@@ -4,7 +4,7 @@
 
 use segue_yang::SchemaRef;
 
-use super::{Builder, Node, Path, changed_children};
+use super::{Builder, Node, Path, Step, changed_children};
 
 /// The records that differ between two configurations. Parents come before their children.
 #[derive(Clone, Debug, Default)]
@@ -60,28 +60,32 @@ impl Delta {
 impl Node {
     /// `None` if nothing is left.
     fn without_records(&self) -> Option<Node> {
-        self.filter_records(false).filter(|rest| !rest.is_void())
-    }
-
-    /// Either the records below this node with the way to them, or all else.
-    fn filter_records(&self, keep: bool) -> Option<Node> {
         if !self.schema.holds_records {
-            return (!keep).then(|| self.clone());
+            return Some(self.clone()).filter(|node| !node.is_void());
         }
         let mut kept = Builder::default();
-        for slot in self.slots() {
-            match slot.schema.is_record {
-                true if keep => kept.add_slot(slot.clone()),
-                true => {}
-                // A node that holds records is a container, and so is its own slot.
-                false => (slot.filter_records(keep).into_iter())
-                    .filter(|part| !part.is_void())
-                    .for_each(|part| kept.add_slot(part)),
-            }
+        for slot in self.slots().iter().filter(|slot| !slot.schema.is_record) {
+            // What holds records and is not one is a container, and so is its own slot.
+            slot.without_records()
+                .into_iter()
+                .for_each(|rest| kept.add_slot(rest));
         }
         let mut node = kept.finish(self.schema);
         node.rank = self.rank;
-        Some(node)
+        Some(node).filter(|node| !node.is_void())
+    }
+
+    /// Takes over the records inside `old`, where their parents are still there.
+    fn adopt_records(&mut self, old: &Node) {
+        for slot in old.slots() {
+            if slot.schema.is_record {
+                self.slot_or(slot.schema, || slot.clone());
+            } else if slot.schema.holds_records {
+                self.update(&[Step::all(slot.schema)], &mut |inner| {
+                    inner.adopt_records(slot)
+                });
+            }
+        }
     }
 
     /// Sets or removes one record, leaving those inside it. Gives false if its parent is absent.
@@ -92,11 +96,8 @@ impl Node {
         let empty = last.schema.is_structural().then(|| Node::new(last.schema));
         self.update(way, &mut |parent| {
             let record = record.or(empty.as_ref()).cloned().map(|mut record| {
-                if last.schema.holds_records
-                    && let Some(old) = parent.find(last.schema, &last.keys)
-                    && let Some(inner) = old.filter_records(true)
-                {
-                    record.merge(&inner);
+                if let Some(old) = parent.find(last.schema, &last.keys) {
+                    record.adopt_records(old);
                 }
                 record
             });

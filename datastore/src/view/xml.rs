@@ -76,7 +76,8 @@ impl<'p> Printer<'p> {
                 inside.push(descendant);
             }
             self.enter_ancestors(place);
-            if !place.schema().is_key {
+            // A key has been printed with its entry.
+            if !place.schema().is_key || place.parent().is_none() {
                 self.subtree(place, self.view.depth, &inside)?;
             }
         }

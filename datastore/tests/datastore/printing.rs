@@ -1,0 +1,160 @@
+//! Printing: selections, defaults, prefixes and JSON.
+
+use segue_datastore::*;
+
+use crate::support::*;
+
+fn print(view: View<'_>, xpath: &str, content: &str) -> String {
+    let xpath = parse_xpath(schema(), xpath, &xml::Scope::default()).unwrap();
+    let mut out = Vec::new();
+    view.write_xml(
+        view.select(&xpath, &config(content), u64::MAX).unwrap(),
+        &mut out,
+    )
+    .unwrap();
+    let out = String::from_utf8(out)
+        .unwrap()
+        .replace(&format!(" xmlns:wd=\"{}\"", xml::DEFAULT_NAMESPACE), "");
+    out.replace(" xmlns=\"urn:zoo\"", "")
+}
+
+#[test]
+fn each_mode_shows_its_defaults() {
+    let content = zoo("<pen><name>a</name><size>1</size></pen>");
+    let cases = [
+        (Defaults::Explicit, "<size>1</size>"),
+        (Defaults::Trim, ""),
+        (
+            Defaults::ReportAll,
+            "<size>1</size><place><column>1</column></place>",
+        ),
+        (
+            Defaults::ReportAllTagged,
+            "<size>1</size><place><column wd:default=\"true\">1</column></place>",
+        ),
+    ];
+    for (mode, expected) in cases {
+        assert_eq!(
+            print(View::new(mode), "/zoo/pen", &content),
+            zoo(&format!("<pen><name>a</name>{expected}</pen>"))
+        );
+    }
+}
+
+#[test]
+fn defaults_follow_cases_and_conditions() {
+    let all = |content| {
+        print(
+            View::new(Defaults::ReportAll),
+            "/zoo/shop | /zoo/blankets | /zoo/gate",
+            &zoo(content),
+        )
+    };
+    assert_eq!(
+        all(""),
+        zoo("<gate>1</gate><gate>2</gate><shop><till>1</till></shop><blankets>2</blankets>")
+    );
+    assert_eq!(
+        all("<open>false</open><fuel>wood</fuel><gate>3</gate>"),
+        zoo("<gate>3</gate>")
+    );
+}
+
+#[test]
+fn a_selection_comes_inside_its_ancestors_with_their_keys_once() {
+    let pen = |name| {
+        format!(
+            "<pen><name>{name}</name><size>2</size><trough><id>1</id><label>x</label></trough></pen>"
+        )
+    };
+    let content = zoo(&(pen("a") + &pen("b")));
+    let view = View::new(Defaults::Explicit);
+    let shown = |xpath| print(view, xpath, &content);
+    assert_eq!(
+        shown("//label/text() | /zoo/pen[1] | //name"),
+        zoo(&(pen("a") + &pen("b").replace("<size>2</size>", "")))
+    );
+    assert_eq!(shown("/zoo/pen[2]/name"), zoo("<pen><name>b</name></pen>"));
+    assert_eq!(print(view.depth(1), "/zoo", &content), "<zoo></zoo>");
+    assert_eq!(
+        print(view.depth(2), "/zoo/pen[1]", &content),
+        zoo("<pen><name>a</name><size>2</size><trough><id>1</id></trough></pen>")
+    );
+    assert_eq!(
+        print(view.depth(1), "/zoo | /zoo/pen[2]/size", &content),
+        zoo("<pen><name>b</name><size>2</size></pen>")
+    );
+}
+
+const AWKWARD: &str = "<zoo>
+    <motto> a &lt;b&gt; &amp; ]]&gt;]]&gt;&#13;\n\"é\" </motto>
+    <star xmlns:q='urn:zoo:aquarium'>/z:zoo/z:pen[z:name='a']/q:depth</star>
+    <pen><name>a</name><size>2</size><depth xmlns='urn:zoo:aquarium'>1</depth></pen>
+    <animal><kind/><number>-1</number><diet>z:leaves</diet><grazes/></animal>
+  </zoo><holiday>3</holiday><holiday>1</holiday>";
+
+#[test]
+fn what_is_printed_reads_back_the_same() {
+    let config = config(AWKWARD);
+    assert_eq!(
+        config.text("zoo/star"),
+        Some("/zoo:zoo/pen[name='a']/zoo-aquarium:depth")
+    );
+    assert_eq!(schema().validate_whole(&config.to_xml()), Ok(()));
+    for text in [config.to_xml(), config.to_pretty_xml(), config.to_json()] {
+        assert_eq!(
+            file::Source::from_bytes("file", text.as_bytes())
+                .config(schema(), &())
+                .unwrap(),
+            config,
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn anydata_keeps_its_content_and_namespaces() {
+    let config = config(&zoo(
+        "<notes><z:note z:by='me'>a &amp; <b xmlns='urn:b'>z:c</b></z:note></notes>",
+    ));
+    assert_eq!(
+        Node::from_xml(schema(), &config.to_xml())
+            .unwrap()
+            .to_xml()
+            .len(),
+        config.to_xml().len()
+    );
+    let notes = config.text("zoo/notes").unwrap();
+    assert!(
+        notes.contains(" xmlns:z=\"urn:zoo\"")
+            && notes.ends_with(" z:by=\"me\">a &amp; <b xmlns=\"urn:b\">z:c</b></note>"),
+        "{notes}"
+    );
+}
+
+#[test]
+fn the_path_of_a_nacm_rule_is_read_with_its_prefixes() {
+    let path_of = |path: &str| {
+        let rule = format!(
+            "<rule><name>r</name><path xmlns:p='urn:zoo'>{path}</path><action>deny</action></rule>"
+        );
+        let nacm = format!(
+            "<nacm xmlns='urn:ietf:params:xml:ns:yang:ietf-netconf-acm'><rule-list><name>l</name>{rule}</rule-list></nacm>"
+        );
+        let config = Node::from_xml(schema(), &nacm).unwrap();
+        assert_eq!(Node::from_xml(schema(), &config.to_xml()).unwrap(), config);
+        Path::parse_rule(
+            schema(),
+            config.text("nacm/rule-list/rule/path").unwrap(),
+            "o'neil",
+        )
+        .unwrap()
+        .to_string()
+    };
+    assert_eq!(path_of("/"), "/");
+    assert_eq!(path_of("\n /p:zoo/p:pen/p:size\n"), "/zoo:zoo/pen/size");
+    assert_eq!(
+        path_of("/p:keeper[p:name=$USER]"),
+        "/zoo:keeper[name=\"o'neil\"]"
+    );
+}

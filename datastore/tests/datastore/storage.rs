@@ -1,0 +1,290 @@
+//! The store on disk: history, startup, damage, versions and missing modules.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use segue_datastore::{ModuleText, Node, OpenError, Schema, Target, read_stopped};
+use tempfile::TempDir;
+
+use crate::support::*;
+
+/// Every file below `folder`, with its content.
+fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let content = |path: PathBuf| match path.is_dir() {
+        true => files(&path),
+        false => BTreeMap::from([(path.clone(), fs::read(path).unwrap())]),
+    };
+    fs::read_dir(folder)
+        .unwrap()
+        .flat_map(|entry| content(entry.unwrap().path()))
+        .collect()
+}
+
+fn copy_of(folder: &Path) -> TempDir {
+    let copy = TempDir::new().unwrap();
+    for (path, content) in files(folder) {
+        let target = copy.path().join(path.strip_prefix(folder).unwrap());
+        fs::create_dir_all(target.parent().unwrap()).unwrap();
+        fs::write(target, content).unwrap();
+    }
+    copy
+}
+
+/// A store after commits of the mottos 1 to `last`.
+fn with_commits(last: u32) -> Bench {
+    let mut bench = Bench::with("");
+    (1..=last).for_each(|n| bench.edit(&motto(n)).unwrap());
+    bench
+}
+
+/// Why the store cannot be opened. It must be left as it was.
+fn refusal(folder: &Path, schema: &'static Schema) -> OpenError {
+    let before = files(folder);
+    let error = open(folder, schema, false)
+        .err()
+        .expect("the store was opened");
+    assert!(files(folder) == before, "a refused store was written to");
+    error
+}
+
+fn zoo_alone(edit: impl Fn(String) -> String) -> &'static Schema {
+    let text = edit(fs::read_to_string(fixture("modules/zoo.yang")).unwrap());
+    Schema::with_modules(vec![ModuleText::new(&text, None)], Vec::new()).unwrap()
+}
+
+#[test]
+fn the_last_fifty_commits_can_be_returned_to_after_a_restart() {
+    let mut bench = with_commits(60).reopen(schema(), false);
+    let history = bench.store.history();
+    assert!(history.iter().map(|commit| commit.id).eq(11..=60));
+    assert_eq!(history[0].user, "tester");
+    assert_eq!(tag(bench.store.rollback(&session(1), 10)), "invalid-value");
+    bench.store.rollback(&session(1), 11).unwrap();
+    assert_eq!(bench.running(), config(&motto(11)));
+    bench.store.rollback(&session(1), 60).unwrap();
+    assert_eq!(bench.running(), config(&motto(60)));
+}
+
+#[test]
+fn a_distinct_startup_is_what_the_agent_boots_from() {
+    let mut bench = with_commits(1).reopen(schema(), true);
+    assert_eq!(bench.store.snapshot(Target::Startup), config(&motto(1)));
+    bench
+        .store
+        .replace(&session(1), Target::Startup, config(&motto("saved")))
+        .unwrap();
+    assert_eq!(
+        tag(bench
+            .store
+            .replace(&session(1), Target::Startup, config(&zoo("<school/>")))),
+        "operation-failed"
+    );
+    bench.edit(&motto("unsaved")).unwrap();
+    let mut bench = bench.reopen(schema(), true);
+    assert_eq!(bench.running(), config(&motto("saved")));
+    bench.store.delete_startup(&session(1)).unwrap();
+    assert_eq!(bench.reopen(schema(), true).running(), config(""));
+}
+
+#[test]
+fn a_second_agent_is_refused() {
+    let bench = with_commits(1);
+    assert!(matches!(
+        refusal(bench.folder.path(), schema()),
+        OpenError::InUse(_)
+    ));
+}
+
+#[test]
+fn a_store_from_a_newer_version_is_refused() {
+    let folder = with_commits(1).close();
+    fs::write(
+        folder.path().join("store/head"),
+        b"segue store\n\0\0\0\x02 and what is to come",
+    )
+    .unwrap();
+    assert!(matches!(
+        refusal(folder.path(), schema()),
+        OpenError::Newer { version: 2, .. }
+    ));
+}
+
+#[test]
+fn damage_is_refused_or_harmless_but_never_loses_a_commit() {
+    let original = with_commits(5).close();
+    let log = fs::read(original.path().join("store/sled/db")).unwrap();
+    let used = log.iter().rposition(|&byte| byte != 0).unwrap();
+    let flipped = (0..used)
+        .step_by(used / 12)
+        .map(|at| [&log[..at], &[!log[at]], &log[at + 1..]].concat());
+    let logs = flipped.chain([
+        Vec::new(),
+        log[..used / 2].to_vec(),
+        log[..used - 1].to_vec(),
+    ]);
+    let others = [
+        ("head", None),
+        ("head", Some(vec![0; 60])),
+        ("sled/db", None),
+        ("sled/conf", Some(b"junk".repeat(9))),
+    ];
+    let mut refused = 0;
+    for (file, content) in logs.map(|log| ("sled/db", Some(log))).chain(others) {
+        let folder = copy_of(original.path());
+        let file = folder.path().join("store").join(file);
+        content
+            .map_or_else(
+                || fs::remove_file(&file),
+                |content| fs::write(&file, content),
+            )
+            .unwrap();
+        match read_stopped(schema(), folder.path()) {
+            Ok(running) => assert_eq!(running, config(&motto(5))),
+            Err(_) => {
+                assert!(matches!(
+                    refusal(folder.path(), schema()),
+                    OpenError::Damaged { .. }
+                ));
+                refused += 1;
+            }
+        }
+    }
+    assert!(refused > 12, "only {refused} kinds of damage were noticed");
+}
+
+#[test]
+fn a_write_that_did_not_reach_the_head_is_undone() {
+    let mut bench = with_commits(1);
+    let head = bench.folder.path().join("store/head");
+    let before = fs::read(&head).unwrap();
+    bench
+        .edit(&zoo("<motto>2</motto><pen><name>a</name></pen>"))
+        .unwrap();
+    fs::write(&head, before).unwrap();
+    let mut bench = bench.reopen(schema(), false);
+    assert_eq!(
+        (bench.running(), bench.store.history().len()),
+        (config(&motto(1)), 1)
+    );
+    bench.edit(&motto(3)).unwrap();
+    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(3)));
+}
+
+#[test]
+fn the_data_of_a_missing_module_is_kept_through_commits() {
+    let data = |motto: &str| {
+        let floor = "<place><floor xmlns='urn:zoo:aquarium'>2</floor></place>";
+        let tank = "<aquarium xmlns='urn:zoo:aquarium'><tank><id>1</id></tank></aquarium>";
+        zoo(&format!(
+            "<pen><name>a</name>{floor}<trough><id>1</id><label>{motto}</label></trough></pen>"
+        )) + tank
+    };
+    let bench = Bench::with(&data("old")).reopen(Schema::builtin(), false);
+    assert!(bench.running().is_empty());
+    let partial = zoo_alone(|text| text);
+    let mut bench = bench.reopen(partial, false);
+    let changed = document(&zoo(
+        "<pen><name>a</name><trough><id>1</id><label>new</label></trough></pen>",
+    ));
+    bench
+        .store
+        .replace(
+            &session(1),
+            Target::Running,
+            Node::from_xml(partial, &changed).unwrap(),
+        )
+        .unwrap();
+    assert_eq!(
+        bench.reopen(schema(), false).running(),
+        config(&data("new"))
+    );
+}
+
+#[test]
+fn data_that_a_changed_module_forbids_is_refused_and_kept() {
+    let folder = Bench::with(&zoo("<limit>3</limit><pen><name>a</name></pen>")).close();
+    for (from, to) in [
+        ("1..3", "1..2"),
+        (
+            "leaf motto { type string;",
+            "leaf motto { type string; mandatory true;",
+        ),
+    ] {
+        assert!(matches!(
+            refusal(folder.path(), zoo_alone(|text| text.replace(from, to))),
+            OpenError::Misfit(_)
+        ));
+    }
+}
+
+#[test]
+fn a_module_that_demands_data_can_be_added_and_then_satisfied() {
+    let strict = zoo_alone(|text| {
+        text.replace(
+            "leaf motto { type string;",
+            "leaf motto { type string; mandatory true;",
+        )
+    });
+    let mut bench = Bench::with("").reopen(strict, false);
+    let mut replace = |content: &str| {
+        bench.store.replace(
+            &session(1),
+            Target::Running,
+            Node::from_xml(strict, &document(content)).unwrap(),
+        )
+    };
+    assert_eq!(
+        tag(replace("<keeper><name>a</name></keeper>")),
+        "missing-element"
+    );
+    assert_eq!(replace(&motto("x")), Ok(()));
+}
+
+/// `tests/store-v1` was written by the first release. It must never be written again.
+#[test]
+fn a_version_1_store_opens_with_its_history_and_startup() {
+    let expected = |name: &str| {
+        Node::from_xml(
+            schema(),
+            &fs::read_to_string(fixture("store-v1").join(name)).unwrap(),
+        )
+        .unwrap()
+    };
+    let folder = copy_of(&fixture("store-v1"));
+    let mut store = open(folder.path(), schema(), false).unwrap();
+    assert_eq!(store.snapshot(Target::Running), expected("running.xml"));
+    store.rollback(&session(1), 1).unwrap();
+    assert_eq!(store.snapshot(Target::Running), expected("first.xml"));
+    store.rollback(&session(1), 2).unwrap();
+    drop(store);
+    assert_eq!(
+        open(folder.path(), schema(), true)
+            .unwrap()
+            .snapshot(Target::Running),
+        expected("first.xml")
+    );
+}
+
+#[test]
+fn churn_does_not_grow_the_store() {
+    let (mut bench, filler) = (Bench::with(""), "x".repeat(20_000));
+    let mut size_after = |commits: std::ops::Range<u32>| {
+        for n in commits {
+            let pen = format!(
+                "<pen><name>{n}</name><trough><id>1</id><label>{filler}</label></trough></pen>"
+            );
+            bench
+                .store
+                .replace(&session(1), Target::Running, config(&zoo(&pen)))
+                .unwrap();
+            bench.store.take_events();
+        }
+        files(bench.folder.path())
+            .values()
+            .map(Vec::len)
+            .sum::<usize>()
+    };
+    let (early, late) = (size_after(0..150), size_after(150..750));
+    assert!(late < early * 2, "{early} bytes grew to {late}");
+}
