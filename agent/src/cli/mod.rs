@@ -1,5 +1,6 @@
 //! The command line. Each command has a module with its `Args` and a `run` function.
 
+mod apply;
 mod client;
 mod confirm;
 mod demo;
@@ -35,6 +36,8 @@ enum Command {
     Run(run::Args),
     /// Show what is up, and why the rest is not
     Show(show::Args),
+    /// Show what a file would change, and commit it
+    Apply(apply::Args),
     /// Keep, or undo, a commit made by `apply --confirm`
     Confirm(confirm::Args),
     /// Print the running configuration, also of a stopped agent
@@ -66,6 +69,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> anyhow::Result<ExitCode> {
     match command {
         Command::Show(args) => show::run(args),
+        Command::Apply(args) => apply::run(args),
         Command::Confirm(args) => confirm::run(args),
         Command::Export(args) => export::run(args),
         Command::Rollback(args) => rollback::run(args),

@@ -1,0 +1,170 @@
+//! `segue apply`: show what a file would change, then commit it.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+use std::time::Instant;
+
+use anyhow::{Context, anyhow};
+use segue_datastore::file::{Diagnostics, Source};
+use segue_datastore::{Target, describe_changes};
+
+use super::client::{Agent, AgentArgs, Lookup, Refusal};
+use super::confirm::PERSIST_ID;
+use super::terminal::{self, safe, safe_lines};
+
+/// A file of this many bytes takes long enough to report progress.
+const LARGE: u64 = 1 << 20;
+const MOST_WARNINGS: usize = 10;
+
+/// The options of `segue apply`.
+#[derive(clap::Args)]
+pub struct Args {
+    /// XML or RFC 7951 JSON, as `segue validate` takes it; - is standard input
+    file: PathBuf,
+
+    /// Make the file the whole configuration, instead of merging it
+    #[arg(long)]
+    replace: bool,
+
+    /// Show the difference and have the agent validate it, but commit nothing
+    #[arg(long)]
+    dry_run: bool,
+
+    /// Undo the commit unless `segue confirm` follows within this time
+    #[arg(long, value_name = "SECONDS", conflicts_with = "dry_run",
+          value_parser = clap::value_parser!(u32).range(1..))]
+    confirm: Option<u32>,
+
+    #[command(flatten)]
+    agent: AgentArgs,
+}
+
+/// Exits with 1 if the file or the agent says no.
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    match apply(&args) {
+        Ok(()) => return Ok(ExitCode::SUCCESS),
+        Err(error) if error.is::<Diagnostics>() => eprintln!("{error}"),
+        Err(error) if Refusal::has_tag(&error, "in-use") => {
+            return Err(anyhow!(
+                "{error}\nIf `apply --confirm` made that commit, run `segue confirm` or \
+                 `segue confirm --cancel` first."
+            ));
+        }
+        Err(error) if error.is::<Refusal>() => eprintln!("error: {error}"),
+        Err(error) => return Err(error),
+    }
+    eprintln!("Nothing was changed.");
+    Ok(ExitCode::FAILURE)
+}
+
+fn apply(args: &Args) -> anyhow::Result<()> {
+    let progress = Progress::new(args);
+    let source = Source::read(&args.file);
+    let source = source.with_context(|| format!("cannot read {}", args.file.display()))?;
+    let mut agent = args.agent.connect()?;
+    let schema = agent.schema()?;
+    progress.report("Reading the file");
+    let config = source.edit(schema)?.to_xml();
+
+    // The lock also discards our edit if we leave without a commit.
+    agent.lock_candidate()?;
+    progress.report("Sending it");
+    let old = agent.config(schema, Target::Candidate)?;
+    let operation = if args.replace { "replace" } else { "merge" };
+    agent.call(&format!(
+        "<edit-config><target><candidate/></target>\
+         <default-operation>{operation}</default-operation><config>{config}</config></edit-config>"
+    ))?;
+    progress.report("Comparing");
+    let difference = describe_changes(&old, &agent.config(schema, Target::Candidate)?);
+    terminal::print(&safe_lines(&difference))?;
+
+    progress.report(if args.dry_run {
+        "Validating"
+    } else {
+        "Committing"
+    });
+    // Even with no difference to see: the file may change secrets that this user cannot read.
+    let (request, outcome) = conclusion(args, difference.is_empty());
+    agent.call(&request)?;
+    terminal::print(&(outcome + "\n"))?;
+    if !args.dry_run {
+        // The commit stands even if it cost us the session, or the right to read state.
+        let warnings = not_in_force(&mut agent).unwrap_or_default();
+        for warning in warnings.iter().take(MOST_WARNINGS) {
+            eprintln!("warning: {}", safe(warning));
+        }
+        if warnings.len() > MOST_WARNINGS {
+            eprintln!("warning: there is more in `segue show ports` and `segue show unapplied`");
+        }
+    }
+    Ok(())
+}
+
+/// The last request, and what to say when it succeeds.
+fn conclusion(args: &Args, is_same: bool) -> (String, String) {
+    let (request, outcome) = match (args.dry_run, args.confirm) {
+        (true, _) => (
+            "<validate><source><candidate/></source></validate>".into(),
+            "Valid, and not committed.".into(),
+        ),
+        (false, Some(seconds)) if !is_same => (
+            format!(
+                "<commit><confirmed/><confirm-timeout>{seconds}</confirm-timeout>\
+                 <persist>{PERSIST_ID}</persist></commit>"
+            ),
+            format!("Committed for {seconds} s. Run `segue confirm` to keep it."),
+        ),
+        (false, _) => ("<commit/>".into(), "Committed.".into()),
+    };
+    (
+        request,
+        if is_same {
+            "Nothing changes.".into()
+        } else {
+            outcome
+        },
+    )
+}
+
+/// What is valid, and yet may be a mistake.
+fn not_in_force(agent: &mut Agent) -> anyhow::Result<Vec<String>> {
+    let state = agent.get(
+        "<interfaces xmlns='urn:ietf:params:xml:ns:yang:ietf-interfaces'>\
+         <interface><oper-status>not-present</oper-status></interface></interfaces>\
+         <agent xmlns='urn:segue:yang:agent'><unapplied/></agent>",
+    )?;
+    let absent = state
+        .all("interfaces/interface/name")
+        .into_iter()
+        .map(|name| {
+            let name = &name.text;
+            format!(
+                "interface {name} does not exist yet; create it, or check its name with `ip link`"
+            )
+        });
+    let waiting = (state.all("agent/unapplied").into_iter()).filter_map(|entry| {
+        Some(format!(
+            "{}: {}",
+            entry.leaf("item")?,
+            entry.leaf("reason")?
+        ))
+    });
+    Ok(absent.chain(waiting).collect())
+}
+
+/// The time at which a large file was begun.
+struct Progress(Option<Instant>);
+
+impl Progress {
+    fn new(args: &Args) -> Self {
+        let is_large = args.file.metadata().is_ok_and(|file| file.len() >= LARGE);
+        Self(is_large.then(Instant::now))
+    }
+
+    fn report(&self, stage: &str) {
+        if let Some(start) = self.0 {
+            eprintln!("[{:5.1} s] {stage}...", start.elapsed().as_secs_f32());
+        }
+    }
+}
