@@ -1,0 +1,156 @@
+//! The measurements that apply to any server.
+
+use std::fs::{self, File};
+use std::io::Write;
+use std::path::Path;
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use crate::requests;
+use crate::session::{Login, Session};
+
+/// The name and the figure of each row.
+pub type Column = Vec<(&'static str, String)>;
+
+/// A row takes this many samples, or as few as three if they take longer than `ROW_TIME`.
+const SAMPLES: u32 = 301;
+const ROW_TIME: Duration = Duration::from_secs(2);
+
+pub fn measure(login: &Login, policies: u32, pid: Option<u32>) -> Result<Column> {
+    let session = &mut login.connect()?;
+    let load = requests::add(1..=policies);
+    let mut column = vec![(
+        "Load and commit",
+        milliseconds(time(|| session.commit(&load))?),
+    )];
+    let memory = pid.map(resident_megabytes).transpose()?;
+    // A stride that visits policies all over the list, so that none is in a cache.
+    let some_policy = move |sample: u32| sample.wrapping_mul(7919) % policies + 1;
+    column.extend(changes(session, policies, some_policy)?);
+    column.extend(reads(session, policies, some_policy)?);
+    column.push((
+        "Get one, during another's get all",
+        read_while_busy(login, session)?,
+    ));
+    column
+        .extend(memory.map(|megabytes| ("Resident memory when loaded", format!("{megabytes} MB"))));
+    Ok(column)
+}
+
+fn changes(
+    session: &mut Session,
+    policies: u32,
+    some_policy: impl Fn(u32) -> u32,
+) -> Result<Column> {
+    let leaf = median(|n| session.commit(&requests::set_weight(some_policy(n), n + 1)))?;
+    let mut added = policies;
+    let add = median(|_| {
+        added += 1;
+        session.commit(&requests::add(added..=added))
+    })?;
+    let delete = |n| time(|| session.commit(&requests::delete(n)));
+    let deletions = (policies + 1..=added).map(delete).collect::<Result<_>>()?;
+    Ok(vec![
+        ("One leaf and commit", leaf),
+        ("Add one policy and commit", add),
+        ("Delete one policy and commit", middle(deletions)),
+    ])
+}
+
+fn reads(session: &mut Session, policies: u32, some_policy: impl Fn(u32) -> u32) -> Result<Column> {
+    let all = session.call(&requests::get_all())?;
+    ensure!(
+        all.matches("<policy>").count() == policies as usize,
+        "policies are missing"
+    );
+    let get_all = median(|_| session.call(&requests::get_all()).map(drop))?;
+    let get_one = median(|n| {
+        let reply = session.call(&requests::get_one(some_policy(n)))?;
+        ensure!(
+            reply.matches("<policy>").count() == 1,
+            "not one policy: {reply}"
+        );
+        Ok(())
+    })?;
+    let has_state = session
+        .call(&requests::get_state(1))?
+        .contains("<oper-status>");
+    let get_state = match has_state {
+        true => median(|n| session.call(&requests::get_state(some_policy(n))).map(drop))?,
+        false => "no state".to_owned(),
+    };
+    Ok(vec![
+        ("Get all", get_all),
+        ("Get one policy", get_one),
+        ("Get one policy's state", get_state),
+    ])
+}
+
+/// The median and the worst time of a small read while another session reads everything.
+fn read_while_busy(login: &Login, session: &mut Session) -> Result<String> {
+    let mut other = login.connect()?;
+    let busy = thread::spawn(move || other.call(&requests::get_all()).map(drop));
+    let mut times = Vec::new();
+    while times.is_empty() || !busy.is_finished() {
+        times.push(time(|| session.call(&requests::get_one(1)).map(drop))?);
+    }
+    busy.join()
+        .map_err(|_| anyhow!("the other session panicked"))??;
+    let worst = milliseconds(times.iter().copied().max().unwrap_or_default());
+    Ok(format!("{}, at worst {worst}", middle(times)))
+}
+
+/// What any durable commit must pay: appending a small record, and syncing it.
+pub fn write_and_sync(folder: &Path) -> Result<String> {
+    let path = folder.join("management-fsync");
+    let mut file = File::create(&path)?;
+    let figure = median(|_| Ok(file.write_all(&[1; 512]).and_then(|()| file.sync_all())?));
+    fs::remove_file(path)?;
+    figure
+}
+
+fn resident_megabytes(pid: u32) -> Result<u64> {
+    let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
+    let line = status.lines().find_map(|line| line.strip_prefix("VmRSS:"));
+    let kilobytes: u64 = line
+        .context("no VmRSS")?
+        .trim_end_matches("kB")
+        .trim()
+        .parse()?;
+    let mut total = kilobytes / 1024;
+    for task in fs::read_dir(format!("/proc/{pid}/task"))? {
+        let children = fs::read_to_string(task?.path().join("children")).unwrap_or_default();
+        for child in children.split_whitespace() {
+            total += resident_megabytes(child.parse()?)?;
+        }
+    }
+    Ok(total)
+}
+
+fn time(action: impl FnOnce() -> Result<()>) -> Result<Duration> {
+    let start = Instant::now();
+    action().map(|()| start.elapsed())
+}
+
+fn median(mut action: impl FnMut(u32) -> Result<()>) -> Result<String> {
+    let start = Instant::now();
+    let samples = (1..=SAMPLES).take_while(|&n| n <= 3 || start.elapsed() < ROW_TIME);
+    samples
+        .map(|n| time(|| action(n)))
+        .collect::<Result<_>>()
+        .map(middle)
+}
+
+fn middle(mut times: Vec<Duration>) -> String {
+    times.sort();
+    milliseconds(times[times.len() / 2])
+}
+
+pub fn milliseconds(time: Duration) -> String {
+    match time.as_secs_f64() * 1000.0 {
+        short if short < 10.0 => format!("{short:.2} ms"),
+        long => format!("{long:.0} ms"),
+    }
+}
