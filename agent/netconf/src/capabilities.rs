@@ -24,7 +24,7 @@ pub fn list(schema: &Schema, has_startup: bool) -> Vec<String> {
     let revision = library
         .and_then(|module| module.revision.as_deref())
         .unwrap_or_default();
-    let id = content_id(schema);
+    let id = content_id(schema, has_startup);
     let protocol = PROTOCOL
         .into_iter()
         .chain(has_startup.then_some("startup:1.0"))
@@ -39,7 +39,7 @@ pub fn list(schema: &Schema, has_startup: bool) -> Vec<String> {
         .modules()
         .iter()
         .filter(|module| !module.yang_1_1)
-        .map(module_uri);
+        .map(|module| module_uri(module, has_startup));
     [BASE_1_0, BASE_1_1]
         .map(String::from)
         .into_iter()
@@ -49,15 +49,24 @@ pub fn list(schema: &Schema, has_startup: bool) -> Vec<String> {
 }
 
 /// Changes whenever the YANG library does.
-pub fn content_id(schema: &Schema) -> String {
-    format!("{:016x}", schema.fingerprint())
+pub fn content_id(schema: &Schema, has_startup: bool) -> String {
+    format!("{:016x}", schema.fingerprint() ^ u64::from(has_startup))
 }
 
-fn module_uri(module: &Module) -> String {
+/// The schema always has the feature `startup`, but the server has it only with that datastore.
+pub fn features(module: &Module, has_startup: bool) -> Vec<&str> {
+    let works = |feature: &&str| {
+        has_startup || (module.name.as_str(), *feature) != ("ietf-netconf", "startup")
+    };
+    let enabled = module.features.iter().filter(|_| module.implemented);
+    enabled.map(String::as_str).filter(works).collect()
+}
+
+fn module_uri(module: &Module, has_startup: bool) -> String {
     let mut uri = format!("{}?module={}", module.namespace, module.name);
     for (name, value) in [
         ("revision", module.revision.clone().unwrap_or_default()),
-        ("features", module.features.join(",")),
+        ("features", features(module, has_startup).join(",")),
         ("deviations", module.deviations.join(",")),
     ] {
         if !value.is_empty() {

@@ -48,6 +48,10 @@ impl Store {
         &self.targets
     }
 
+    pub fn has_startup(&self) -> bool {
+        self.targets.contains(&Target::Startup)
+    }
+
     pub fn running(&self) -> Node {
         self.running.snapshot()
     }

@@ -130,6 +130,15 @@ impl Path {
     /// The path as XML has it, with a prefix on every name.
     pub fn to_xml(&self) -> Qualified {
         let mut xml = Qualified::default();
+        // The path of an operation starts at the `<rpc>` element (RFC 6241 section 4.3).
+        let rpc = self
+            .steps
+            .first()
+            .filter(|step| step.schema.kind == Kind::Rpc);
+        if let Some(netconf) = rpc.and_then(|step| step.schema.schema().module("ietf-netconf")) {
+            xml.text.push('/');
+            xml.push_name(netconf, "rpc");
+        }
         for step in self.steps.iter().filter(|step| !is_direction(step.schema)) {
             xml.text.push('/');
             xml.push_name(step.schema.module(), &step.schema.name);

@@ -43,7 +43,12 @@ impl Access {
 
     /// Refuses, before it is tried, an edit whose outcome would tell of data that the user may not
     /// read: `data-exists`, `data-missing`, or `<ok/>` for a guess that changes nothing.
-    pub fn check_edit(&self, edit: &Edit, default_operation: Operation) -> Result<(), Error> {
+    pub fn check_edit(
+        &self,
+        edit: &Edit,
+        default_operation: Operation,
+        old: &Node,
+    ) -> Result<(), Error> {
         let Some(policy) = &self.policy else {
             return Ok(());
         };
@@ -60,6 +65,7 @@ impl Access {
                 Operation::Create => (Right::Create, may(Right::Create)),
                 Operation::Delete | Operation::Remove => (Right::Delete, may(Right::Delete)),
                 Operation::Merge | Operation::Replace | Operation::None => {
+                    let is_set = || schema.has_value() && old.get(path).is_some();
                     let leads_on = || {
                         policy
                             .rules
@@ -68,7 +74,7 @@ impl Access {
                     };
                     (
                         Right::Update,
-                        may(Right::Update) || may(Right::Create) || leads_on(),
+                        may(Right::Update) || leads_on() || (may(Right::Create) && !is_set()),
                     )
                 }
             };

@@ -62,8 +62,14 @@ fn edit(call: &Call, target: Target, mut parameters: Parameters) -> Outcome {
             .unwrap_or(false),
     };
     let edit = parameters.config().ok_or_else(|| missing("config"))?;
-    call.access.check_edit(&edit, options.default_operation)?;
-    call.act(|datastore, actor| datastore.edit(actor, target, &edit, options))
+    call.act(|datastore, actor| {
+        call.access.check_edit(
+            &edit,
+            options.default_operation,
+            &datastore.snapshot(target),
+        )?;
+        datastore.edit(actor, target, &edit, options)
+    })
 }
 
 pub fn copy_config(call: Call, mut parameters: Parameters) -> Outcome {
@@ -71,7 +77,11 @@ pub fn copy_config(call: Call, mut parameters: Parameters) -> Outcome {
     // It shapes only what is written to a URL (RFC 6243 section 4.5.1).
     retrieve::defaults(&mut parameters)?;
     if let Some(edit) = parameters.config() {
-        call.access.check_edit(&edit, Operation::Replace)?;
+        call.access.check_edit(
+            &edit,
+            Operation::Replace,
+            &call.shared.store.snapshot(target),
+        )?;
         let config = edit.into_config()?;
         return call.act(|datastore, actor| datastore.replace(actor, target, config));
     }

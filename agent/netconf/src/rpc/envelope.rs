@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use segue_datastore::xml::{Reader, Start, escape_attribute};
+use segue_datastore::xml::{Reader, Scope, Start, escape_attribute};
 use segue_datastore::{Error, ErrorType, Errors};
 
 use crate::Limits;
@@ -85,7 +85,7 @@ pub fn open(reader: &mut Reader, attributes: &mut String) -> Result<Start, Error
     let rpc = reader
         .next_child()?
         .ok_or_else(|| Error::malformed_message("the message is empty"))?;
-    echo_attributes(&rpc, attributes);
+    echo_attributes(&rpc, &reader.scope(), attributes);
     if rpc.name != "rpc" {
         return Err(Error::unknown_element(&rpc.name, "expected an <rpc>"));
     }
@@ -112,25 +112,23 @@ pub fn open(reader: &mut Reader, attributes: &mut String) -> Result<Start, Error
         .ok_or_else(|| Error::missing_element("rpc", "the <rpc> holds no operation"))
 }
 
-fn echo_attributes(rpc: &Start, xml: &mut String) {
+fn echo_attributes(rpc: &Start, scope: &Scope, xml: &mut String) {
     let mut write = |name: &str, value: &str| {
         *xml += &format!(" {name}=\"");
         escape_attribute(xml, value);
         xml.push('"');
     };
-    let mut declared = std::collections::HashSet::from(["xml"]);
+    for (prefix, namespace) in scope
+        .bindings()
+        .filter(|(prefix, _)| !matches!(*prefix, "" | "xml"))
+    {
+        write(&format!("xmlns:{prefix}"), namespace);
+    }
     for attribute in &rpc.attributes {
-        if attribute.prefix.is_empty() {
-            write(&attribute.name, &attribute.value);
-            continue;
+        match &*attribute.prefix {
+            "" => write(&attribute.name, &attribute.value),
+            prefix => write(&format!("{prefix}:{}", attribute.name), &attribute.value),
         }
-        if declared.insert(&attribute.prefix) {
-            write(&format!("xmlns:{}", attribute.prefix), &attribute.namespace);
-        }
-        write(
-            &format!("{}:{}", attribute.prefix, attribute.name),
-            &attribute.value,
-        );
     }
 }
 

@@ -1,8 +1,8 @@
 //! The YANG library (RFC 8525), and its older form (RFC 7895) for clients that know no other.
 
-use segue_datastore::{Module, Node, Schema};
+use segue_datastore::{Module, Node};
 
-use crate::capabilities::content_id;
+use crate::capabilities::{content_id, features};
 use crate::shared::Shared;
 
 /// Every datastore has the same modules, so there is one set and one schema.
@@ -15,7 +15,7 @@ pub fn fill(shared: &Shared, library: &mut Node) {
             .schema
             .modules()
             .iter()
-            .for_each(|module| add_module(set, module));
+            .for_each(|module| add_module(shared, set, module));
     });
     library.add("schema", |schema| {
         schema.set("name", SET).set("module-set", SET);
@@ -28,27 +28,36 @@ pub fn fill(shared: &Shared, library: &mut Node) {
                 .set("schema", SET);
         });
     }
-    library.set("content-id", content_id(shared.schema));
+    library.set(
+        "content-id",
+        content_id(shared.schema, shared.store.has_startup()),
+    );
 }
 
-fn add_module(set: &mut Node, module: &Module) {
+fn add_module(shared: &Shared, set: &mut Node, module: &Module) {
     if !module.implemented {
-        set.add("import-only-module", |entry| describe(entry, module));
+        set.add("import-only-module", |entry| {
+            describe(shared, entry, module)
+        });
         return;
     }
     set.add("module", |entry| {
-        describe(entry, module);
+        describe(shared, entry, module);
         for name in &module.deviations {
             entry.set("deviation", name);
         }
     });
 }
 
-pub fn fill_legacy(schema: &Schema, state: &mut Node) {
-    state.set("module-set-id", content_id(schema));
+pub fn fill_legacy(shared: &Shared, state: &mut Node) {
+    let schema = shared.schema;
+    state.set(
+        "module-set-id",
+        content_id(schema, shared.store.has_startup()),
+    );
     for module in schema.modules() {
         state.add("module", |entry| {
-            describe(entry, module);
+            describe(shared, entry, module);
             entry.set(
                 "conformance-type",
                 if module.implemented {
@@ -70,7 +79,7 @@ pub fn fill_legacy(schema: &Schema, state: &mut Node) {
     }
 }
 
-fn describe(entry: &mut Node, module: &Module) {
+fn describe(shared: &Shared, entry: &mut Node, module: &Module) {
     identify(entry, &module.name, &module.revision);
     entry.set("namespace", &module.namespace);
     for submodule in &module.submodules {
@@ -78,7 +87,7 @@ fn describe(entry: &mut Node, module: &Module) {
             identify(entry, &submodule.name, &submodule.revision)
         });
     }
-    for feature in module.features.iter().filter(|_| module.implemented) {
+    for feature in features(module, shared.store.has_startup()) {
         entry.set("feature", feature);
     }
 }

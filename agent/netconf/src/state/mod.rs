@@ -48,7 +48,7 @@ fn add_own(shared: &Shared, request: &StateRequest, state: &mut Node) {
     match (request.module(), request.name()) {
         ("ietf-netconf-monitoring", "netconf-state") => monitoring::fill(shared, request, state),
         ("ietf-yang-library", "yang-library") => library::fill(shared, state),
-        ("ietf-yang-library", "modules-state") => library::fill_legacy(shared.schema, state),
+        ("ietf-yang-library", "modules-state") => library::fill_legacy(shared, state),
         ("ietf-system", "system-state") => system::fill(state),
         ("ietf-netconf-acm", "nacm") => denials(shared, state),
         ("segue-event-streams", "netconf") => streams(shared, state),

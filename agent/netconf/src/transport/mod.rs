@@ -4,6 +4,7 @@
 mod link;
 pub mod ssh;
 mod ssh_handler;
+mod stall;
 pub mod unix;
 
 use std::net::IpAddr;

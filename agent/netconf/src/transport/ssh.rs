@@ -13,6 +13,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, watch};
 use tracing::{debug, info, warn};
 
 use super::ssh_handler::Handler;
+use super::stall::{self, Stall};
 use crate::shared::{Shared, semaphore};
 
 /// What all SSH listeners have in common.
@@ -71,7 +72,14 @@ impl Service {
         stream.set_nodelay(true)?;
         // Each channel holds a receiver, so the sender knows when there is none.
         let channels = watch::Sender::new(());
-        let handler = Handler::new(self.shared.clone(), address, login, channels.clone());
+        let stall = Stall::watch(&stream).await;
+        let handler = Handler::new(
+            self.shared.clone(),
+            address,
+            login,
+            channels.clone(),
+            stall.clone(),
+        );
         let run = async {
             server::start_stream(self.config.clone(), stream, handler)
                 .await?
@@ -89,6 +97,10 @@ impl Service {
         };
         tokio::select! {
             result = run => result,
+            () = stall.stalled() => {
+                warn!(%address, "closed after a refused login: {}", stall::CURE);
+                Ok(())
+            }
             () = idle => {
                 info!(%address, "closed: no NETCONF session in time (--login-timeout)");
                 Ok(())

@@ -11,6 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, watch};
 use tokio::time::{Instant, sleep_until, timeout};
 use tracing::warn;
 
+use super::stall::Stall;
 use super::{Link, Peer};
 use crate::auth::REFUSAL_TIME;
 use crate::session;
@@ -26,6 +27,7 @@ pub struct Handler {
     failures: usize,
     user: Option<String>,
     channels: watch::Sender<()>,
+    stall: Stall,
 }
 
 impl Handler {
@@ -34,6 +36,7 @@ impl Handler {
         address: SocketAddr,
         login: OwnedSemaphorePermit,
         channels: watch::Sender<()>,
+        stall: Stall,
     ) -> Self {
         Self {
             shared,
@@ -42,10 +45,12 @@ impl Handler {
             failures: 0,
             user: None,
             channels,
+            stall,
         }
     }
 
     fn conclude(&mut self, user: &str, method: &str, accepted: bool) -> Result<Auth, Error> {
+        self.stall.set_refused(!accepted);
         if accepted {
             self.user = Some(user.to_owned());
             self.login = None;
@@ -78,6 +83,7 @@ impl server::Handler for Handler {
     type Error = Error;
 
     async fn auth_password(&mut self, user: &str, password: &str) -> Result<Auth, Error> {
+        self.stall.set_refused(false);
         let refuse_at = Instant::now() + REFUSAL_TIME;
         let (accounts, name, password) =
             (self.shared.accounts(), user.to_owned(), password.to_owned());
@@ -96,6 +102,7 @@ impl server::Handler for Handler {
         offer: PublicKeyOffer<'_>,
     ) -> Result<Auth, Error> {
         let known = self.shared.accounts().accepts_key(user, offer.public_key);
+        self.stall.set_refused(!known);
         Ok(if known { Auth::Accept } else { try_again() })
     }
 
