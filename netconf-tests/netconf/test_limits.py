@@ -1,0 +1,151 @@
+"""Past a limit the refusal is clear, and other sessions go on."""
+
+import contextlib
+import os
+import socket
+
+import paramiko
+import pytest
+
+from lab import wait_until
+from netconf import raw
+from netconf.session import MODULES, Refused, Session, motto, people, person, subtree, xpath
+
+MEGABYTE = 1 << 20
+
+
+@pytest.fixture
+def limited(lab):
+    """Starts an agent with some flags. A bystander's session must outlive the test."""
+    bystanders = []
+
+    def start(*flags):
+        agent = lab.segue("agent", "--yang-dir", MODULES, *map(str, flags))
+        bystanders.append(Session.local(agent))
+        return agent
+
+    yield start
+    bystanders[0].edit(motto("still here"))
+
+
+def test_message_size(limited):
+    agent = limited("--max-message-size", 10_000)
+    for version, start in ("1.0", b" " * 10_010), ("1.1", b"\n#4000000000\n"):
+        session = Session.local(agent, version)
+        session.send(raw.rpc("<discard-changes/>").ljust(10_000))
+        session.reply()
+        session.stream.sendall(start)
+        with pytest.raises(Refused, match=r"^too-big.*--max-message-size"):
+            session.reply()
+        session.wait_for_end()
+
+
+def test_unanswered_input_of_all_sessions_together(limited):
+    agent = limited("--max-message-size", 4 * MEGABYTE)
+    for _ in range(4):
+        with contextlib.suppress(ConnectionError):
+            Session.local(agent, "1.0").stream.sendall(b" " * (4 * MEGABYTE))
+    wait_until(lambda: "too many unanswered requests" in agent.log(), "a refusal")
+
+
+def test_nesting_and_filter_size(limited):
+    session = Session.local(limited("--max-nesting", 10, "--max-filter-size", 50))
+    session.get(subtree("<a>" * 7 + "</a>" * 7))
+    for request in (
+        lambda: session.get(subtree("<a>" * 100_000 + "</a>" * 100_000)),
+        lambda: session.edit("<a>" * 100_000 + "</a>" * 100_000),
+        lambda: session.get(subtree("<a/>" * 51)),
+    ):
+        with pytest.raises(Refused, match=r"^too-big"):
+            request()
+    session.edit(people(*(person(str(number)) for number in range(100))))
+
+
+def test_xpath_work(limited):
+    session = Session.local(limited("--max-filter-work", 100_000))
+    session.edit(people(*(person(str(number)) for number in range(100))))
+    assert len(session.get_config(xpath("//c:person[c:name > 89]")).findall(".//person")) == 10
+    with pytest.raises(Refused, match=r"^resource-denied"):
+        session.get_config(xpath("//*[//*[//*[//*[. = 'x']]]]"))
+    for select in "(" * 100_000 + "/*" + ")" * 100_000, "/*" + "|/*" * 100_000:
+        with pytest.raises(Refused):
+            session.get_config(xpath(select))
+
+
+def test_sessions(limited):
+    agent = limited("--max-sessions", 2)
+    first, _ = Session.login(agent), Session.login(agent)
+    with pytest.raises(paramiko.ChannelException, match="Resource shortage"):
+        Session.login(agent)
+    Session.local(agent)
+    assert b"--max-sessions" in raw.unix(agent).recv(1000, socket.MSG_WAITALL)
+    first.ok("close-session")
+
+    def has_room():
+        with contextlib.suppress(paramiko.ChannelException):
+            return Session(raw.subsystem(first.stream.get_transport()))
+
+    wait_until(has_room, "a free place")
+
+
+def test_unauthenticated_connections(limited):
+    agent = limited("--max-unauthenticated", 2)
+    session = Session.login(agent)
+    waiting = [raw.tcp(agent), raw.tcp(agent)]
+    assert [stream.recv(8) for stream in waiting] == [b"SSH-2.0-"] * 2
+    assert raw.tcp(agent).recv(100).startswith(b"Too many connections")
+    session.ok("discard-changes")
+    waiting[0].close()
+    wait_until(lambda: raw.tcp(agent).recv(8) == b"SSH-2.0-", "a free place")
+
+
+def test_the_time_to_log_in_and_to_say_hello(limited):
+    agent = limited("--login-timeout", 2)
+    silent, mute = raw.tcp(agent), Session.local(agent, version=None)
+    assert silent.recv(1000, socket.MSG_WAITALL).startswith(b"SSH-2.0-")
+    mute.wait_for_end()
+    assert 'reason="timeout"' in agent.log()
+
+
+def test_login_attempts(limited):
+    agent = limited("--max-login-attempts", 2)
+    guess = agent.folder / "guess"
+    guess.write_text("#!/bin/sh\necho a guess\n")
+    guess.chmod(0o700)
+    options = (
+        "NumberOfPasswordPrompts=9",
+        "StrictHostKeyChecking=no",
+        f"UserKnownHostsFile={agent.folder}/hosts",
+    )
+    command = "ssh", "-Fnone", f"-p{agent.port}", *(f"-o{option}" for option in options)
+    environment = os.environ | {"SSH_ASKPASS": str(guess), "SSH_ASKPASS_REQUIRE": "force"}
+    agent.run(*command, "-oIdentityFile=none", "admin@127.0.0.1", env=environment, check=False)
+    assert agent.log().count("login failed") == 2
+    assert "--max-login-attempts" in agent.log()
+    Session.login(agent)
+
+
+def test_a_subscriber_that_does_not_read_holds_up_nobody_and_is_cut_off(limited):
+    agent = limited("--max-notification-backlog", 20, "--max-replay", 5)
+    stuck, editor = Session.local(agent), Session.local(agent)
+    stuck.subscribe()
+    stuck.lock("candidate")
+    editor.subscribe(xpath("/ncn:netconf-config-change"))
+    for number in range(120):
+        editor.replace(people(person(str(number).ljust(20_000, "."))))
+        assert editor.event().tag == "netconf-config-change"
+    assert "--max-notification-backlog" in agent.log()
+    stuck.wait_for_end()
+    wait_until(lambda: not editor.state(netconf_state={"datastores": {}}).xpath("//locks"))
+
+
+def test_a_large_reply_is_a_snapshot_and_holds_up_nobody(limited):
+    agent = limited()
+    reader, editor = Session.local(agent), Session.local(agent)
+    text = f"<full-name>{'x' * 10_000}</full-name>"
+    editor.edit(people(*(person(str(number), text) for number in range(400))))
+    reader.send(raw.rpc("<get-config><source><running/></source></get-config>"))
+    reader.fill()
+    editor.replace()
+    assert editor.names() == []
+    assert len(reader.reply().findall(".//person")) == 400
