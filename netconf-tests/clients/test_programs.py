@@ -20,10 +20,11 @@ def test_netconf_console(agent, tmp_path):
         login = "--host=127.0.0.1", f"--port={agent.port}", "-u", "admin", "-p", agent.password
         return agent.run(TOOLS / "netconf-console2", *login, *arguments).stdout
 
-    edit = tmp_path / "edit.xml"
-    edit.write_text(c.xml(c.srv6("2001:db8::3") | c.tunnel(7, "2001:db8::5", "fc00::7")))
-    replies = console("--db=candidate", f"--edit-config={edit}", "--validate=candidate", "--commit")
-    assert replies.count("<ok") == 3
+    source, tunnel = tmp_path / "source.xml", tmp_path / "tunnel.xml"
+    source.write_text(c.xml(c.srv6("2001:db8::3")))
+    tunnel.write_text(c.xml(c.tunnel(7, "2001:db8::5", "fc00::7")))
+    edits = f"--edit-config={source}", f"--edit-config={tunnel}"
+    assert console("--db=candidate", *edits, "--validate=candidate", "--commit").count("<ok") == 4
     assert "<sid>fc00::7</sid>" in console("--get-config", "-x", "/sr-policy/segment-list")
 
 
