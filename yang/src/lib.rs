@@ -4,6 +4,7 @@
 //! of plain Rust, which is immutable, shared by all threads and lives as long as the process.
 
 mod catalog;
+mod diagram;
 #[allow(unsafe_code)]
 mod libyang;
 mod module;

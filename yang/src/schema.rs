@@ -163,11 +163,6 @@ impl Schema {
         })
     }
 
-    /// The RFC 8340 tree diagram of a module.
-    pub fn tree(&self, module: &str) -> Option<String> {
-        self.context.tree_diagram(module)
-    }
-
     /// libyang's verdict on a whole configuration. Its cost grows with the configuration, so
     /// only tests use it, as the oracle for incremental validation.
     pub fn validate_whole(&self, xml: &str) -> Result<(), String> {

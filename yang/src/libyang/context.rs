@@ -141,11 +141,6 @@ impl Context {
         }
     }
 
-    pub fn tree_diagram(&self, name: &str) -> Option<String> {
-        let _lock = lock();
-        Some(self.print(self.implemented(name)?, LYS_OUTFORMAT::LYS_OUT_TREE))
-    }
-
     pub fn validate_whole(&self, xml: &str) -> Result<(), String> {
         let xml = CString::new(xml).map_err(|error| error.to_string())?;
         let parsing = ffi::LYD_PARSE_STRICT | ffi::LYD_PARSE_NO_STATE;
