@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
-use anyhow::{Context, anyhow};
+use anyhow::anyhow;
 use segue_datastore::file::{Diagnostics, Source};
 use segue_datastore::{Target, describe_changes};
 
@@ -59,8 +59,7 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
 
 fn apply(args: &Args) -> anyhow::Result<()> {
     let progress = Progress::new(args);
-    let source = Source::read(&args.file);
-    let source = source.with_context(|| format!("cannot read {}", args.file.display()))?;
+    let source = Source::read(&args.file)?;
     let mut agent = args.agent.connect()?;
     let schema = agent.schema()?;
     progress.report("Reading the file");

@@ -2,7 +2,7 @@
 
 use std::process::ExitCode;
 
-use super::client::AgentArgs;
+use super::client::{AgentArgs, Refusal};
 use super::terminal;
 
 /// Names the command line's confirmed commit. It is no secret, so that an operator who has lost
@@ -31,9 +31,14 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     if !args.cancel {
         agent.lock_candidate()?;
     }
-    agent.call(&format!(
-        "<{operation}><persist-id>{PERSIST_ID}</persist-id></{operation}>"
-    ))?;
+    let request = format!("<{operation}><persist-id>{PERSIST_ID}</persist-id></{operation}>");
+    match agent.call(&request) {
+        Err(error) if Refusal::has_tag(&error, "invalid-value") => anyhow::bail!(
+            "no commit of `apply --confirm` is waiting\n\
+             If its time ran out it was undone: see `segue show history`."
+        ),
+        result => result?,
+    };
     terminal::print(outcome)?;
     Ok(ExitCode::SUCCESS)
 }

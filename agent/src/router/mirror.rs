@@ -70,6 +70,7 @@ impl Mirror {
                     .neighbours
                     .insert((ifindex, address), neighbour.map(|neighbour| neighbour.mac));
             }
+            Event::Reread => {}
         }
     }
 

@@ -27,14 +27,21 @@ impl Step {
     }
 }
 
+/// A link that is renamed, or deleted and made again, is a new link.
+fn identity(link: &Link) -> (u32, String) {
+    (link.ifindex, link.name.clone())
+}
+
 impl Host {
     /// Whether an event tells of something that we have not seen and may have to repair.
     pub(super) fn upsets_interfaces(&self, event: &Event) -> bool {
         match event {
-            Event::Link { link: None, .. } => true,
+            Event::Reread | Event::Link { link: None, .. } => true,
             Event::Link {
                 link: Some(link), ..
-            } => self.links.get(&link.name) != Some(link),
+            } => {
+                self.links.get(&link.name) != Some(link) || !self.settled.contains(&identity(link))
+            }
             Event::Address { address, present } => self.addresses.contains(address) != *present,
             Event::Neighbour {
                 address, neighbour, ..
@@ -64,10 +71,10 @@ impl Host {
         changed: &BTreeSet<String>,
         raised: &mut Vec<u32>,
     ) -> Result<(), Failure> {
-        let known = self.links.clone();
         self.look()?;
-        let is_new =
-            |link: &Link| known.get(&link.name).map(|old| old.ifindex) != Some(link.ifindex);
+        let present = self.links.values().map(identity).collect();
+        let known = std::mem::replace(&mut self.settled, present);
+        let is_new = |link: &Link| !known.contains(&identity(link));
         let fresh: Vec<Link> = (self.links.values())
             .filter(|link| changed.contains(&link.name) || is_new(link))
             .cloned()

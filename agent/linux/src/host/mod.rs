@@ -33,6 +33,8 @@ pub struct Host {
     /// Linux's links and addresses when we last looked.
     links: HashMap<String, Link>,
     addresses: Vec<Address>,
+    /// The links whose settings have been applied.
+    settled: HashSet<(u32, String)>,
 }
 
 /// Takes back one [`Host::apply`].
@@ -72,6 +74,7 @@ impl Host {
             hooks: HashMap::new(),
             links: HashMap::new(),
             addresses: Vec::new(),
+            settled: HashSet::new(),
         })
     }
 

@@ -127,6 +127,7 @@ impl State {
         }
         events.extend(differences(&self.neighbours, &fresh.neighbours).map(neighbour_event));
         self.routes.compare(&fresh.routes, events);
+        events.push(Event::Reread);
         *self = fresh;
     }
 

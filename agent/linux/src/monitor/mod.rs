@@ -43,6 +43,9 @@ pub enum Event {
         address: IpAddr,
         neighbour: Option<Neighbour>,
     },
+    /// The events before this one came from reading everything again, so something may have come
+    /// and gone without one. Only [`Host`](crate::Host) cares.
+    Reread,
 }
 
 /// A thread that turns the kernel's notifications into [`Event`]s. Dropping it stops the thread.
@@ -57,6 +60,7 @@ impl Monitor {
     pub fn start(wake: impl Fn() + Send + 'static) -> io::Result<Self> {
         let mut mirror = Mirror::open()?;
         mirror.catch_up()?;
+        mirror.events.retain(|event| *event != Event::Reread);
         let notifications = mirror.as_fd().try_clone_to_owned()?;
         let mirror = Arc::new(Mutex::new(mirror));
         let (stop, stopped) = UnixStream::pair()?;

@@ -1,6 +1,6 @@
 use std::process::Command;
 
-use segue_linux::{Change, Host, Interface, Monitor, StaticHop, StaticRoute, Subject};
+use segue_linux::{Change, Event, Host, Interface, Monitor, StaticHop, StaticRoute, Subject};
 use tempfile::TempDir;
 
 use crate::{ip, isolated, net};
@@ -192,6 +192,31 @@ fn configuration_waits_for_its_link_and_returns_after_a_flap() {
             after(damage);
             assert_eq!(snapshot(), configured, "after {damage}");
         }
+    });
+}
+
+#[test]
+fn a_link_seen_in_passing_is_still_configured_and_an_unseen_flap_is_repaired() {
+    isolated(|| {
+        let (mut host, _folder) = open();
+        let monitor = Monitor::start(|| {}).unwrap();
+        let links = (0..40).map(|n| format!("late{n}"));
+        let changes = links
+            .clone()
+            .map(|name| set(&name, interface(&["2001:db8::1/128"])));
+        host.apply(changes.collect()).unwrap();
+        let adding = String::from_iter(links.map(|name| format!("link add {name} type veth\n")));
+        let other = std::thread::spawn(move || ip(&adding));
+        while !other.is_finished() {
+            host.follow(&monitor.take());
+        }
+        host.follow(&monitor.take());
+        assert_eq!(ip("link show up").matches("late").count(), 40);
+
+        ip("link set dev late0 down\nlink set dev late0 up");
+        let _lost = monitor.take();
+        host.follow(&[Event::Reread]);
+        assert!(has("late0 inet6 2001:db8::1/128"));
     });
 }
 
