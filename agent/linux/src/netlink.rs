@@ -1,5 +1,6 @@
 //! A blocking rtnetlink socket: batched requests, dumps and notifications.
 
+use std::ops::Range;
 use std::os::fd::{AsFd, BorrowedFd};
 use std::{fmt, io};
 
@@ -18,6 +19,8 @@ const NLMSGERR_ATTR_MSG: u16 = 1;
 const ACK_LEN: usize = 20;
 /// Few enough that a refusal of every one fits in the default receive buffer.
 const BATCH: usize = 128;
+/// Our sequence numbers. A notification repeats that of the request that caused it.
+const SEQUENCES: Range<u32> = 0x5300_0000..0x5400_0000;
 const DATAGRAM: usize = 64 << 10;
 const NOTIFICATION_BUFFER: usize = 8 << 20;
 
@@ -31,6 +34,13 @@ pub struct Message<'a> {
     pub flags: u16,
     pub sequence: u32,
     pub payload: &'a [u8],
+}
+
+impl Message<'_> {
+    /// Whether a request of ours caused this notification.
+    pub fn is_our_doing(&self) -> bool {
+        SEQUENCES.contains(&self.sequence)
+    }
 }
 
 /// Why the kernel refused a request.
@@ -110,7 +120,7 @@ impl Netlink {
         socket.set_ext_ack(true)?;
         Ok(Self {
             socket,
-            sequence: 0,
+            sequence: SEQUENCES.start,
             buffer: vec![0; DATAGRAM],
         })
     }
@@ -180,6 +190,9 @@ impl Netlink {
         requests: Vec<Request>,
         mut visit: impl FnMut(Message),
     ) -> Result<Vec<(usize, Failure)>, Errno> {
+        if !SEQUENCES.contains(&(self.sequence + BATCH as u32)) {
+            self.sequence = SEQUENCES.start;
+        }
         let (first, count) = (self.sequence, requests.len());
         self.send(requests)?;
         let mut failures = Vec::new();
@@ -209,7 +222,7 @@ impl Netlink {
             message.header.flags = NLM_F_REQUEST | flags | ack;
             message.header.sequence_number = self.sequence;
             message.finalize();
-            self.sequence = self.sequence.wrapping_add(1);
+            self.sequence += 1;
             let start = datagram.len();
             datagram.resize(start + message.header.length as usize, 0);
             message.serialize(&mut datagram[start..]);

@@ -16,8 +16,8 @@ use crate::kernel::{address, link, neighbour, route};
 use crate::netlink::{Failure, Message, Netlink};
 use crate::{Address, Link, Neighbour};
 
-/// `RTNLGRP_*`: links, neighbours, addresses and routes of both families, next-hop objects.
-const GROUPS: [u32; 7] = [1, 3, 5, 7, 9, 11, 32];
+/// `RTNLGRP_*`: links, neighbours, addresses, routes and rules, and next-hop objects.
+const GROUPS: [u32; 9] = [1, 3, 5, 7, 8, 9, 11, 19, 32];
 /// Bounds one catch-up while another program changes routes without pause.
 const MOST_DATAGRAMS: usize = 1 << 18;
 
@@ -29,6 +29,7 @@ const RTM_NEWROUTE: u16 = 24;
 const RTM_DELROUTE: u16 = 25;
 const RTM_NEWNEIGH: u16 = 28;
 const RTM_DELNEIGH: u16 = 29;
+const RTM_DELRULE: u16 = 33;
 const RTM_DELNEXTHOP: u16 = 105;
 
 pub struct Mirror {
@@ -145,6 +146,11 @@ impl State {
                     let neighbour = neighbour.filter(|_| message.kind == RTM_NEWNEIGH);
                     self.neighbour(key, neighbour, events);
                 }
+            }
+            // A network manager may sweep our hooks away. Reading again has them put back.
+            RTM_DELRULE if !message.is_our_doing() => return Err(Uncertain),
+            RTM_DELROUTE if route::is_hook(payload) && !message.is_our_doing() => {
+                return Err(Uncertain);
             }
             RTM_NEWROUTE | RTM_DELROUTE if route::is_hook(payload) => {}
             RTM_NEWROUTE | RTM_DELROUTE => match route::parse(payload) {

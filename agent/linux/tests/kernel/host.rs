@@ -187,6 +187,8 @@ fn configuration_waits_for_its_link_and_returns_after_a_flap() {
             "link set dev b down\nlink set dev b up",
             "address del 10.0.1.1/24 dev a",
             "route del fc00:1::/32",
+            "route del fc00:9::/64 table 8986",
+            "rule del iif a lookup 8986",
             "neighbour del 2001:db8:a::9 dev a",
         ] {
             after(damage);
