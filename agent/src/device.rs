@@ -1,10 +1,10 @@
 //! The network element as the NETCONF server sees it: state to read and operations to run.
 
-use segue_datastore::Node;
+use segue_datastore::{Error, Node};
 use segue_netconf::StateRequest;
 
 use crate::router::Router;
-use crate::state;
+use crate::{state, trace};
 
 /// Hands each request to the part of the agent that owns its module.
 pub struct Device {
@@ -14,5 +14,18 @@ pub struct Device {
 impl segue_netconf::Device for Device {
     fn state(&self, request: &StateRequest) -> Option<Node> {
         state::read(&self.router, request)
+    }
+
+    fn rpc(&self, input: &Node) -> Result<Option<Node>, Error> {
+        let rpc = input
+            .schema()
+            .parent()
+            .map(|rpc| (&*rpc.module().name, &*rpc.name));
+        match rpc {
+            Some(("segue-trace", "trace")) => trace::trace(self.router.tables(), input),
+            _ => Err(Error::operation_not_supported(
+                "nothing implements this operation",
+            )),
+        }
     }
 }

@@ -9,3 +9,4 @@ mod metrics;
 pub mod router;
 pub mod rules;
 mod state;
+mod trace;

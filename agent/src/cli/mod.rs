@@ -13,6 +13,7 @@ mod schema;
 mod show;
 mod state_dir;
 mod terminal;
+mod trace;
 mod worker;
 
 use std::process::ExitCode;
@@ -44,6 +45,8 @@ enum Command {
     Export(export::Args),
     /// Return to the configuration of an earlier commit
     Rollback(rollback::Args),
+    /// Show what the data plane would do with a packet, without sending it
+    Trace(trace::Args),
     /// Print the YANG modules as trees, or write them out
     Schema(schema::Args),
     /// Build a small network in private namespaces and show Segue at work in it
@@ -73,6 +76,7 @@ fn run(command: Command) -> anyhow::Result<ExitCode> {
         Command::Confirm(args) => confirm::run(args),
         Command::Export(args) => export::run(args),
         Command::Rollback(args) => rollback::run(args),
+        Command::Trace(args) => trace::run(args),
         Command::Schema(args) => schema::run(args),
         Command::Demo(args) => demo::run(args),
         Command::Completions(args) => manual::completions(args),

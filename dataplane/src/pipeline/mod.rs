@@ -31,7 +31,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::Duration;
 
 pub use frame::{Batch, Frame, Origin, Verdict};
-pub use trace::{Note, Tracer, describe};
+pub use trace::{Note, Trace, Tracer, describe};
 
 use self::pass::{Live, Memory, Pass};
 use crate::DropReason;

@@ -28,6 +28,10 @@ pub(super) trait Mode {
 
     fn count(&self, counter: u32, packets: u64, octets: usize);
 
+    fn count_drop(&mut self, reason: DropReason) {
+        self.count(reason as u32, 1, 0);
+    }
+
     fn prefetch(&self, _counter: u32) {}
 
     /// Tells what a stage did.
@@ -194,22 +198,16 @@ impl<'a, M: Mode> Pass<'a, M> {
             });
             return Step::Done;
         }
-        self.count_drop(fault.reason());
+        self.mode.count_drop(fault.reason());
         frame.verdict = Verdict::Dropped(fault.reason());
         match fault.report().map(|report| self.report(frame, report)) {
             Some(Ok(step)) => return step,
             Some(Err(fault)) if fault.reason() == DropReason::IcmpRateLimited => {
-                self.count_drop(fault.reason())
+                self.mode.count_drop(fault.reason())
             }
             _ => {}
         }
         Step::Done
-    }
-
-    pub fn count_drop(&mut self, reason: DropReason) {
-        self.mode.count(reason as u32, 1, 0);
-        self.mode
-            .note("drop", || format!("{reason}: {}", reason.description()));
     }
 
     /// The lookup that nearly every packet ends with.

@@ -165,7 +165,7 @@ impl<M: Mode> Pass<'_, M> {
         }
         if self.memory.reassembly.used == MAX_PACKETS {
             self.memory.reassembly.release(0);
-            self.count_drop(ReassemblyFailed);
+            self.mode.count(ReassemblyFailed as u32, 1, 0);
         }
         self.memory.reassembly.start(identity, self.now)
     }

@@ -35,6 +35,11 @@ pub trait Header: FromBytes + IntoBytes + Immutable + KnownLayout + Unaligned + 
     /// Its length in octets.
     const LEN: usize = size_of::<Self>();
 
+    /// The header as it is on the wire.
+    fn octets(&self) -> &[u8] {
+        self.as_bytes()
+    }
+
     /// The header at `offset`, if all of it is there.
     #[inline]
     fn at(packet: &[u8], offset: usize) -> Option<&Self> {

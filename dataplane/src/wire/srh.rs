@@ -57,10 +57,6 @@ pub const fn length(entries: usize) -> usize {
 /// Appends a full SRH for `segments`, which are in the order of visit: one to 127 of them.
 pub fn write(packet: &mut Vec<u8>, next_header: u8, segments: &[[u8; 16]]) {
     let entries = segments.len() as u8;
-    packet.extend(zerocopy::IntoBytes::as_bytes(&SrhHeader::new(
-        next_header,
-        entries,
-        entries - 1,
-    )));
+    packet.extend(SrhHeader::new(next_header, entries, entries - 1).octets());
     packet.extend(segments.iter().rev().flatten());
 }

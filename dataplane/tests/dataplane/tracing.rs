@@ -1,6 +1,6 @@
 //! Tracing: the real pipeline, with notes and without effects.
 
-use segue_dataplane::pipeline::{Tracer, describe};
+use segue_dataplane::pipeline::{Trace, Tracer, describe};
 use segue_dataplane::spec::*;
 
 use crate::kit::*;
@@ -13,7 +13,7 @@ fn a_trace_tells_each_step_and_changes_nothing() {
         &tunnel(HEADEND, &[SID, NEXT], 1, 9, &host_packet(100)),
     );
     let (reader, mut tracer) = (node.writer.reader(), Tracer::default());
-    let (notes, frames) = tracer.trace(&reader.read(), origin, &frame, node.now);
+    let Trace { notes, frames, .. } = tracer.trace(&reader.read(), origin, &frame, node.now);
     let notes: Vec<_> = notes
         .iter()
         .map(|note| format!("{}: {}", note.stage, note.detail))

@@ -8,6 +8,7 @@ pub use describe::describe;
 
 use super::pass::{Memory, Mode, Pass};
 use super::{Batch, Frame, Origin};
+use crate::DropReason;
 use crate::tables::Tables;
 
 /// One thing that the pipeline did.
@@ -19,13 +20,29 @@ pub struct Note {
     pub detail: String,
 }
 
-impl Mode for Vec<Note> {
+/// What the pipeline did with one packet.
+#[derive(Default)]
+pub struct Trace<'a> {
+    /// Its steps, in order.
+    pub notes: Vec<Note>,
+    /// Why it was dropped. An ICMP error may still come of it.
+    pub dropped: Option<DropReason>,
+    /// The frame as it ended, and any further fragments.
+    pub frames: &'a [Frame],
+}
+
+impl Mode for Trace<'_> {
     const LIVE: bool = false;
 
     fn count(&self, _: u32, _: u64, _: usize) {}
 
+    fn count_drop(&mut self, reason: DropReason) {
+        self.dropped.get_or_insert(reason);
+        self.note("drop", || format!("{reason}: {}", reason.description()));
+    }
+
     fn note(&mut self, stage: &'static str, detail: impl FnOnce() -> String) {
-        self.push(Note {
+        self.notes.push(Note {
             stage,
             detail: detail(),
         });
@@ -40,18 +57,21 @@ pub struct Tracer {
 }
 
 impl Tracer {
-    /// What the pipeline does with an Ethernet frame, and the frames that come of it.
+    /// Sends one frame through the pipeline.
     pub fn trace(
         &mut self,
         tables: &Tables,
         origin: Origin,
         frame: &[u8],
         now: Duration,
-    ) -> (Vec<Note>, &[Frame]) {
-        let mut notes = Vec::new();
+    ) -> Trace<'_> {
+        let mut trace = Trace::default();
         self.batch.clear();
         self.batch.push(origin, frame.len()).copy_from_slice(frame);
-        Pass::new(tables.view(), &mut notes, &mut self.memory, now).run(&mut self.batch);
-        (notes, self.batch.frames())
+        Pass::new(tables.view(), &mut trace, &mut self.memory, now).run(&mut self.batch);
+        Trace {
+            frames: self.batch.frames(),
+            ..trace
+        }
     }
 }
