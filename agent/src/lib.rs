@@ -2,6 +2,7 @@
 
 #![forbid(unsafe_code)]
 
+mod bgp;
 pub mod cli;
 mod config;
 mod device;

@@ -17,6 +17,7 @@ use signal_hook::iterator::Signals;
 
 use super::logging::LogArgs;
 use super::state_dir::StateDirArg;
+use crate::bgp::Bgp;
 use crate::device::Device;
 use crate::metrics::Metrics;
 use crate::router::Router;
@@ -70,14 +71,20 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     };
     let running = datastore.snapshot(Target::Running);
     let router = Router::start(worker, args.log.environment(), &running, notifier.clone())?;
+    let bgp = Bgp::start(router.clone(), &running).inspect_err(|_| router.abandon())?;
     drop(running);
 
+    let device = Device {
+        router: router.clone(),
+        bgp: bgp.clone(),
+    };
     let server =
-        serve(args, state_dir, datastore, &router, notifier).inspect_err(|_| router.abandon())?;
+        serve(args, state_dir, datastore, device, notifier).inspect_err(|_| router.abandon())?;
     signals.forever().next();
     tracing::info!("stopping");
     drop(server);
     router.stop();
+    bgp.stop();
     Ok(ExitCode::SUCCESS)
 }
 
@@ -104,11 +111,11 @@ fn serve(
     args: Args,
     state_dir: PathBuf,
     mut datastore: Datastore,
-    router: &Router,
+    device: Device,
     notifier: Notifier,
 ) -> anyhow::Result<Server> {
     let metrics = args.metrics.map(Metrics::bind).transpose()?;
-    datastore.set_backend(Box::new(router.clone()));
+    datastore.set_backend(Box::new(device.bgp.clone()));
     if let Some(file) = &args.config {
         seed(&mut datastore, file)?;
     }
@@ -118,14 +125,7 @@ fn serve(
         authorized_keys: args.authorized_keys,
         limits: args.limits,
     };
-    let server = Server::start(
-        options,
-        datastore,
-        Arc::new(Device {
-            router: router.clone(),
-        }),
-        notifier,
-    )?;
+    let server = Server::start(options, datastore, Arc::new(device), notifier)?;
     if let Some(metrics) = metrics {
         metrics.serve(server.gate())?;
     }

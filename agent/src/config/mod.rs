@@ -4,6 +4,7 @@
 //! `segue validate` checks the [rules](crate::rules) on files that do.
 
 pub mod bfd;
+pub mod bgp;
 pub mod interfaces;
 pub mod policies;
 pub mod routes;

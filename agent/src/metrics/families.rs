@@ -11,6 +11,7 @@ pub const SOURCES: &[&str] = &[
     "segue-underlay:underlay",
     "segue-sr-policy:sr-policy",
     "segue-bfd:bfd",
+    "segue-bgp:bgp",
     "ietf-netconf-monitoring:netconf-state",
 ];
 
@@ -55,6 +56,12 @@ const GROUPS: &[Group] = &[
     Group { path: "segue-bfd:bfd/state/session", metrics: &[
         ("bfd_session_up", "status", "Whether the BFD session is up."),
         ("bfd_session_failures_total", "failures", "Times that it left the up state."),
+    ]},
+    Group { path: "segue-bgp:bgp/neighbor", metrics: &[
+        ("bgp_session_up", "state/session-state", "Whether the BGP session is established."),
+        ("bgp_paths", "state/paths", "Usable paths held from the neighbor."),
+        ("bgp_updates_total", "state/updates", "UPDATE messages received."),
+        ("bgp_malformed_updates_total", "state/malformed-updates", "Those treated as withdrawals."),
     ]},
     Group { path: "ietf-netconf-monitoring:netconf-state/statistics", metrics: &[
         ("netconf_sessions_total", "in-sessions", "NETCONF sessions started."),

@@ -4,6 +4,7 @@
 //! what changed and at what depends on it.
 
 mod bfd;
+mod bgp;
 mod host;
 mod policies;
 mod srv6;
@@ -45,6 +46,7 @@ impl Rules for SegueRules {
         check.relocated_sids(delta);
         check.source_address_exists();
         check.discriminators_differ(delta);
+        check.bgp(delta);
         check.findings
     }
 }

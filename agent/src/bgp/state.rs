@@ -1,0 +1,152 @@
+//! `/bgp`, `/controller/state`, and the state of the policies' requests.
+
+use segue_bgp::wire::{Segment, SrPolicy};
+use segue_bgp::{NeighborStatus, RequestState, RequestStatus, SessionState};
+use segue_datastore::Node;
+use segue_netconf::{StateRequest, Wanted};
+
+use super::Bgp;
+use crate::config::bgp as config;
+
+impl Bgp {
+    /// BGP's state in the container that `request` names, if it has any there.
+    pub fn state(&self, request: &StateRequest) -> Option<Node> {
+        let fill = match (request.module(), request.name()) {
+            ("segue-bgp", "bgp") => Self::fill_speaker,
+            ("segue-controller", "controller") => Self::fill_controller,
+            ("segue-sr-policy", "sr-policy") => Self::fill_requests,
+            _ => return None,
+        };
+        // State must not make a presence container appear.
+        let configured =
+            request
+                .running()
+                .child(&format!("{}:{}", request.module(), request.name()))?;
+        let mut top = Node::new(request.schema());
+        fill(self, &mut top, configured, request);
+        Some(top)
+    }
+
+    fn fill_speaker(&self, top: &mut Node, configured: &Node, _: &StateRequest) {
+        if let Some(error) = self.service.listen_error() {
+            top.container("state").set("listen-error", error);
+        }
+        for address in configured
+            .entries("neighbor")
+            .filter_map(|entry| entry.text("address"))
+        {
+            if let Some(status) = self
+                .service
+                .read(|speaker| speaker.neighbor(address.parse().ok()?))
+            {
+                top.add("neighbor", |entry| {
+                    neighbor(entry.set("address", address).container("state"), status)
+                });
+            }
+        }
+    }
+
+    fn fill_controller(&self, top: &mut Node, _: &Node, request: &StateRequest) {
+        if !request.wants("state") {
+            return;
+        }
+        for (key, headend, outcome) in self.answering.controller().requests() {
+            top.container("state").add("request", |entry| {
+                entry
+                    .set("neighbor", key.neighbor)
+                    .set("color", key.policy.color)
+                    .set("endpoint", key.policy.endpoint);
+                entry.set("headend", headend);
+                match outcome {
+                    None => entry.set("status", "pending"),
+                    Some(Ok(path)) => segment_lists(entry.set("status", "answered"), path),
+                    Some(Err(why)) => entry.set("status", "unanswered").set("reason", why),
+                };
+            });
+        }
+    }
+
+    fn fill_requests(&self, top: &mut Node, configured: &Node, request: &StateRequest) {
+        if !request.wants("policy/request/state") {
+            return;
+        }
+        let mut add = |policy: &Node| {
+            let (asked, id) = (policy.child("request")?, config::policy_id(policy)?);
+            let status = self.service.read(|speaker| speaker.request(id))?;
+            top.add("policy", |entry| {
+                entry.set("color", id.color).set("endpoint", id.endpoint);
+                request_state(entry.container("request").container("state"), asked, status);
+            });
+            Some(())
+        };
+        match request.wanted("policy") {
+            Wanted::Keys(keys) => {
+                let entry =
+                    |keys: &Vec<String>| configured.entry("policy", &[keys.first()?, keys.get(1)?]);
+                keys.iter()
+                    .filter_map(entry)
+                    .for_each(|policy| _ = add(policy));
+            }
+            _ => configured
+                .entries("policy")
+                .for_each(|policy| _ = add(policy)),
+        }
+    }
+}
+
+fn neighbor(state: &mut Node, status: NeighborStatus) {
+    let session_state = match status.state {
+        SessionState::Idle => "idle",
+        SessionState::Active => "active",
+        SessionState::Connect => "connect",
+        SessionState::OpenSent => "open-sent",
+        SessionState::OpenConfirm => "open-confirm",
+        SessionState::Established => "established",
+    };
+    let counters = status.counters;
+    state
+        .set("session-state", session_state)
+        .set_some("router-id", status.router_id)
+        .set_some("hold-time", status.hold_time.map(|time| time.as_secs()))
+        .set("paths", counters.paths)
+        .set("requests", counters.requests)
+        .set("sessions", counters.sessions)
+        .set("updates", counters.updates)
+        .set("malformed-updates", counters.malformed_updates)
+        .set("unusable-updates", counters.unusable_updates)
+        .set_some("last-error", status.last_error);
+}
+
+fn segment_lists<'a>(entry: &'a mut Node, path: &SrPolicy) -> &'a mut Node {
+    for list in &path.segment_lists {
+        entry.add("segment-list", |entry| {
+            for segment in &list.segments {
+                if let Segment::Srv6 { sid, .. } = segment {
+                    entry.set("sid", sid);
+                }
+            }
+        });
+    }
+    entry
+}
+
+fn request_state(state: &mut Node, asked: &Node, status: RequestStatus) {
+    let name = match status.state {
+        RequestState::Pending => "pending",
+        RequestState::Answered => "answered",
+        RequestState::Unanswered => "unanswered",
+    };
+    let objective = config::metric_type(asked, "optimize");
+    let computed = status
+        .computed
+        .iter()
+        .find(|metric| Some(metric.kind) == objective && !metric.bound);
+    state
+        .set("status", name)
+        .set("request-id", status.id)
+        .set("attempts", status.attempts)
+        .set_some(
+            "computed-metric",
+            computed.map(|metric| metric.value as u64),
+        );
+}
