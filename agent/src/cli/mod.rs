@@ -14,6 +14,7 @@ mod show;
 mod state_dir;
 mod terminal;
 mod trace;
+mod validate;
 mod worker;
 
 use std::process::ExitCode;
@@ -35,6 +36,8 @@ struct Cli {
 enum Command {
     /// Run the agent: serve NETCONF, and forward packets in a worker process
     Run(run::Args),
+    /// Check configuration files and YANG modules, with no agent
+    Validate(validate::Args),
     /// Show what is up, and why the rest is not
     Show(show::Args),
     /// Show what a file would change, and commit it
@@ -71,6 +74,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<ExitCode> {
     match command {
+        Command::Validate(args) => validate::run(args),
         Command::Show(args) => show::run(args),
         Command::Apply(args) => apply::run(args),
         Command::Confirm(args) => confirm::run(args),

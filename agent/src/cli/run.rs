@@ -8,8 +8,9 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use segue_dataplane::supervisor::{self, Io};
+use segue_datastore::file::Source;
 use segue_datastore::{Datastore, Schema, Target};
 use segue_netconf::{Limits, Notifier, Server};
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -137,9 +138,9 @@ fn seed(datastore: &mut Datastore, file: &Path) -> anyhow::Result<()> {
         tracing::info!(file = %file.display(), "the store is not empty, so --config is not used; `segue apply` changes it");
         return Ok(());
     }
-    let text =
-        std::fs::read_to_string(file).with_context(|| format!("cannot read {}", file.display()))?;
-    let seeded = segue_datastore::Node::from_xml(datastore.schema(), &text)
-        .and_then(|config| datastore.seed(config));
-    seeded.map_err(|faults| anyhow::anyhow!("{}: {faults:?}", file.display()))
+    let config = Source::read(file)?.config(datastore.schema(), &SegueRules);
+    let config = config.map_err(|faults| anyhow!("--config is not valid\n{faults}"))?;
+    datastore
+        .seed(config)
+        .map_err(|faults| anyhow!("cannot commit {}: {}", file.display(), faults[0]))
 }

@@ -4,10 +4,12 @@
 //! references to it dangle, is not news.
 
 use std::collections::HashSet;
+use std::iter::successors;
 
-use segue_yang::Schema;
-use segue_yang::xpath::{Expr, Test};
+use segue_yang::xpath::{Axis, Expr, Origin};
+use segue_yang::{Schema, SchemaRef};
 
+use crate::xpath::named_child;
 use crate::{Error, ErrorTag, Path, Step};
 
 /// The nodes that were left out.
@@ -15,7 +17,7 @@ pub(super) struct Gaps {
     paths: HashSet<Path>,
     /// The parents of those, and of elements that could be anything.
     parents: HashSet<Path>,
-    names: HashSet<&'static str>,
+    schemas: HashSet<SchemaRef>,
 }
 
 impl Gaps {
@@ -33,14 +35,11 @@ impl Gaps {
         let parents = (in_choices.map(|path| prefix(path, path.steps.len() - 1)))
             .chain(unknown.map(|fault| fault.path.clone().unwrap_or_default()))
             .collect();
-        let names = paths
-            .iter()
-            .filter_map(|path| Some(path.schema()?.name.as_str()))
-            .collect();
+        let schemas = paths.iter().filter_map(Path::schema).collect();
         Self {
             paths,
             parents,
-            names,
+            schemas,
         }
     }
 
@@ -57,17 +56,34 @@ impl Gaps {
     /// As [`explain`](Self::explain), for rules, of which it is not known what they read.
     pub fn explain_rule(&self, fault: &Error) -> bool {
         let finds_missing = matches!(fault.tag, ErrorTag::DataMissing | ErrorTag::MissingElement);
-        self.explain(fault) || (finds_missing && !self.paths.is_empty())
+        self.explain(fault)
+            || (finds_missing && self.schemas.iter().any(|node| is_outside_entries(node)))
     }
 
+    /// Whether a node on the way to what a leafref points at was left out somewhere.
     fn could_hide_target(&self, reference: &Path) -> bool {
-        let leafref =
-            (reference.schema()).and_then(|leaf| leaf.value_type.as_ref()?.leafref.as_ref());
-        let Some(Expr::Path(_, steps)) = leafref.map(|leafref| &leafref.expr) else {
-            return false;
-        };
-        (steps.iter()).any(|step| matches!(&step.test, Test::Element { name: Some(name), .. } if self.names.contains(&**name)))
+        let target = reference.schema().and_then(leafref_target);
+        successors(target, |node| node.parent()).any(|node| self.schemas.contains(node))
     }
+}
+
+fn leafref_target(leaf: SchemaRef) -> Option<SchemaRef> {
+    let Expr::Path(origin, steps) = &leaf.value_type.as_ref()?.leafref.as_ref()?.expr else {
+        return None;
+    };
+    let start = if matches!(origin, Origin::Root) {
+        leaf.schema().root()
+    } else {
+        leaf
+    };
+    steps.iter().try_fold(start, |node, step| match step.axis {
+        Axis::Parent => node.parent(),
+        _ => named_child(node, step),
+    })
+}
+
+fn is_outside_entries(node: SchemaRef) -> bool {
+    !successors(node.parent(), |node| node.parent()).any(|ancestor| ancestor.is_multiple())
 }
 
 pub(super) fn is_dangling(fault: &Error) -> bool {

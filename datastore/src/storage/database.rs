@@ -5,8 +5,11 @@ use std::ffi::OsString;
 use std::fs::{self, File};
 use std::io;
 use std::ops::Deref;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
+
+use rustix::fs::{Advice, fadvise};
 
 /// Reads are rare, as the whole configuration is in memory. sled's pages take many times the
 /// size that it counts for them.
@@ -39,15 +42,6 @@ impl Deref for Bytes {
 impl Database {
     /// Opens or creates the database. This writes to it, and cuts off whatever is damaged.
     pub fn open(folder: &Path) -> io::Result<Self> {
-        let database = Self::open_scratch(folder)?;
-        for file in fs::read_dir(folder)? {
-            sync_if_present(&file?.path())?;
-        }
-        sync_if_present(folder).map(|()| database)
-    }
-
-    /// As [`open`](Self::open), for a copy that need not survive.
-    pub fn open_scratch(folder: &Path) -> io::Result<Self> {
         Ok(Self {
             sled: open_sled(folder)?,
             log: File::open(folder.join("db"))?,
@@ -89,9 +83,58 @@ impl Database {
         self.synced_blobs = blobs;
         self.log.sync_data()
     }
+
+    /// Syncs the files that opening made or changed too.
+    pub fn sync_all(&mut self) -> io::Result<()> {
+        self.sync()?;
+        let folder = self.blobs.join("..");
+        for file in fs::read_dir(&folder)? {
+            sync_if_present(&file?.path())?;
+        }
+        sync_if_present(&folder)
+    }
+
+    /// Closes the database after a failure, which sled cannot go on from.
+    ///
+    /// Linux keeps the data of a failed sync in its cache as if it were on disk. That is dropped,
+    /// so that the next writes do not follow a hole in the log.
+    pub fn abandon(self) {
+        let Self {
+            sled, log, blobs, ..
+        } = self;
+        let _ = without_panic(|| {
+            drop(sled);
+            Ok(())
+        });
+        let blobs = fs::read_dir(blobs).into_iter().flatten().flatten();
+        for file in blobs.flat_map(|blob| File::open(blob.path())).chain([log]) {
+            let _ = fadvise(file, 0, None, Advice::DontNeed);
+        }
+    }
+}
+
+/// sled meets a failed sync while it closes, and some kinds of damage, with a panic.
+pub(super) fn without_panic<T>(work: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    catch_unwind(AssertUnwindSafe(work))
+        .unwrap_or_else(|_| Err(io::Error::other("the database failed")))
+}
+
+/// A full disk or a crash can leave half a snapshot, which sled would take for its newest.
+fn remove_partial_snapshots(folder: &Path) -> io::Result<()> {
+    let files = fs::read_dir(folder)
+        .into_iter()
+        .flatten()
+        .flatten()
+        .map(|entry| entry.path());
+    (files.filter(|file| {
+        file.extension()
+            .is_some_and(|ending| ending == "generating")
+    }))
+    .try_for_each(fs::remove_file)
 }
 
 fn open_sled(folder: &Path) -> io::Result<sled::Db> {
+    remove_partial_snapshots(folder)?;
     let open = || {
         // With no flushing thread, nothing is written but by a commit, which then syncs it.
         let config = sled::Config::new()

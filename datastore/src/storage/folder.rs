@@ -110,7 +110,7 @@ impl Folder {
             return Ok(());
         }
         DirBuilder::new().mode(PRIVATE).create(&scratch)?;
-        Database::open(&scratch.join("sled"))?.sync()?;
+        Database::open(&scratch.join("sled"))?.sync_all()?;
         HeadFile::open(&scratch.join("head"))?.write(&Head::default())?;
         sync_if_present(&scratch)?;
         fs::rename(&scratch, self.store())?;

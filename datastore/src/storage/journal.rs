@@ -166,3 +166,18 @@ pub(super) fn recover(database: &Database, head: &Head) -> io::Result<VecDeque<E
     }
     Ok(journal)
 }
+
+/// Checks that the journal reaches the head's commit.
+pub(super) fn require_complete(journal: &VecDeque<Entry>, head: &Head) -> io::Result<()> {
+    let last = journal
+        .iter()
+        .rev()
+        .find_map(|entry| Some(entry.commit.as_ref()?.id));
+    match last.unwrap_or(0) == head.commit {
+        true => Ok(()),
+        false => Err(io::Error::other(format!(
+            "commit {} is missing",
+            head.commit
+        ))),
+    }
+}

@@ -4,12 +4,11 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
 use segue_yang::Schema;
 
-use super::database::Database;
+use super::database::{Database, without_panic};
 use super::folder::{Folder, OpenError};
 use super::head::{BadHead, Head};
 use super::journal::{self, Entry};
@@ -56,18 +55,16 @@ pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, O
     let copy = folder
         .copy_database()
         .map_err(|error| folder.failure(error))?;
-    // sled meets some kinds of damage with a panic.
-    match catch_unwind(AssertUnwindSafe(|| read(copy.path(), head, schema))) {
-        Ok(Ok(loaded)) => loaded.map_err(OpenError::Misfit),
-        Ok(Err(error)) if error.kind() == io::ErrorKind::StorageFull => Err(folder.failure(error)),
-        Ok(Err(error)) => Err(folder.damaged(error)),
-        Err(_) => Err(folder.damaged("its database cannot be read")),
+    match without_panic(|| read(copy.path(), head, schema)) {
+        Ok(loaded) => loaded.map_err(OpenError::Misfit),
+        Err(error) if error.kind() == io::ErrorKind::StorageFull => Err(folder.failure(error)),
+        Err(error) => Err(folder.damaged(error)),
     }
 }
 
 /// The inner error tells why sound records do not fit the schema.
 fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<Loaded, String>> {
-    let database = Database::open_scratch(copy)?;
+    let database = Database::open(copy)?;
     let journal = journal::recover(&database, &head)?;
     let (mut found, mut decoder, mut fit) = (Head::default(), Decoder::default(), Ok(()));
     let [mut running, mut startup] = [Node::root(schema), Node::root(schema)];
@@ -81,15 +78,9 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
             fit = fit.and_then(|()| decoder.apply(config, &key, Some(&value)));
         }
     }
-    let last_commit = journal
-        .iter()
-        .rev()
-        .find_map(|entry| Some(entry.commit.as_ref()?.id));
-    if found.digest != head.digest || last_commit.unwrap_or(0) != head.commit {
-        return Err(io::Error::other(format!(
-            "it does not hold what commit {} left",
-            head.commit
-        )));
+    journal::require_complete(&journal, &head)?;
+    if found.digest != head.digest {
+        return Err(io::Error::other("its records do not match their checksum"));
     }
     if let Err(misfit) = fit {
         return Ok(Err(misfit));

@@ -18,7 +18,7 @@ use std::path::PathBuf;
 
 use segue_yang::Schema;
 
-use database::Database;
+use database::{Database, without_panic};
 use folder::Folder;
 pub use folder::OpenError;
 use head::{Head, HeadFile};
@@ -143,11 +143,11 @@ impl Storage {
         if delta.is_empty() && head == self.head {
             return Ok(());
         }
-        let result = self.try_write(space, delta, commit, head);
+        let result = without_panic(|| self.try_write(space, delta, commit, head));
         if result.is_err() {
-            // A sync that failed may yet have reached the disk. If this fails too, `database` repeats it.
+            // A sync that failed may yet have reached the disk. If this fails too, `reopen` repeats it.
             let _ = self.head_file.write(&self.head);
-            self.database = None;
+            self.database.take().into_iter().for_each(Database::abandon);
         }
         result
     }
@@ -226,14 +226,25 @@ impl Storage {
     fn database(&mut self) -> io::Result<&mut Database> {
         let database = match self.database.take() {
             Some(database) => database,
-            None => {
-                self.head_file.write(&self.head)?;
-                let mut database = Database::open(&self.folder.database())?;
-                journal::recover(&database, &self.head)?;
-                database.sync()?;
-                database
-            }
+            None => self.reopen()?,
         };
         Ok(self.database.insert(database))
+    }
+
+    /// Opens the database, and undoes in it any write that did not reach the head.
+    fn reopen(&self) -> io::Result<Database> {
+        self.head_file.write(&self.head)?;
+        let mut database = without_panic(|| Database::open(&self.folder.database()))?;
+        let recovered = journal::recover(&database, &self.head).and_then(|journal| {
+            journal::require_complete(&journal, &self.head)?;
+            database.sync_all()
+        });
+        match recovered {
+            Ok(()) => Ok(database),
+            Err(error) => {
+                database.abandon();
+                Err(error)
+            }
+        }
     }
 }
