@@ -24,6 +24,9 @@ pub(crate) fn canonical(
     let Some(value_type) = &leaf.value_type else {
         return Ok(text.into());
     };
+    if value_type.is_plainly_canonical(text) {
+        return Ok(text.into());
+    }
     // White space counts in a string. Around anything else it is only layout.
     let spellings = [
         Some(text),

@@ -89,7 +89,7 @@ impl Type {
     }
 
     /// Recognises the commonest valid values without the cost of asking libyang.
-    fn is_plainly_canonical(&self, text: &str) -> bool {
+    pub fn is_plainly_canonical(&self, text: &str) -> bool {
         match &self.base {
             Base::AnyString => text.bytes().all(|byte| (b' '..=b'~').contains(&byte)),
             Base::Boolean => matches!(text, "true" | "false"),
@@ -102,6 +102,11 @@ impl Type {
             // Rust and libyang spell addresses alike, but for those that embed IPv4.
             Base::Ipv6Address => (text.parse::<Ipv6Addr>())
                 .is_ok_and(|address| address.segments()[0] != 0 && address.to_string() == text),
+            // `inet:ip-address-no-zone`, whose first member takes no IPv6 address.
+            Base::Union(members) => {
+                matches!(&members[..], [v4, v6 @ Type { base: Base::Ipv6Address, .. }]
+                if v4.name.as_deref() == Some("ipv4-address-no-zone") && v6.is_plainly_canonical(text))
+            }
             _ => false,
         }
     }
