@@ -29,18 +29,6 @@ impl segue_netconf::Device for Device {
             .map(|rpc| (&*rpc.module().name, &*rpc.name));
         match rpc {
             Some(("segue-sr-policy", "reoptimize")) => self.bgp.reoptimize(input).map(|()| None),
-            _ => Err(Error::operation_not_supported(
-                "nothing implements this operation",
-            )),
-        }
-    }
-
-    fn rpc(&self, input: &Node) -> Result<Option<Node>, Error> {
-        let rpc = input
-            .schema()
-            .parent()
-            .map(|rpc| (&*rpc.module().name, &*rpc.name));
-        match rpc {
             Some(("segue-trace", "trace")) => trace::trace(self.router.tables(), input),
             _ => Err(Error::operation_not_supported(
                 "nothing implements this operation",
