@@ -136,6 +136,12 @@ def test_operational_filters(session, parameter, leaves):
     assert outline(data) == f"campus(library({leaves}))"
 
 
+def test_operational_tags_every_value_that_equals_its_default(session):
+    data = session.get_data("operational", LIBRARY + mode("report-all-tagged"))
+    tagged = data.xpath("//*[@wd:default='true']", namespaces={"wd": DEFAULT})
+    assert [leaf.tag for leaf in tagged] == ["loan-days", "fine"]
+
+
 def test_config_filter(admin):
     def nacm(config):
         select = "<xpath-filter>/nacm:nacm</xpath-filter>"

@@ -101,6 +101,7 @@ OPERATIONS = {
     "kill-session by rule": ((permit(rpc_name="kill-session"),), {}, "<kill-session/>", True),
     "delete-config": ((), {}, "<delete-config/>", False),
     "default-deny-all": ((), {}, ROLLBACK.format(1), False),
+    "trace": ((), {}, '<trace xmlns="urn:segue:yang:trace"/>', False),
 }
 
 

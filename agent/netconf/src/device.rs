@@ -107,3 +107,32 @@ impl<'a> StateRequest<'a> {
         self.wanted(names) != Wanted::Nothing
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use segue_datastore::Schema;
+
+    use super::*;
+
+    fn wanted_policies(footprint: &[&str]) -> Wanted {
+        let schema = Schema::builtin();
+        let parse = |path: &&str| {
+            Path::parse(schema, &format!("/segue-sr-policy:sr-policy{path}")).unwrap()
+        };
+        let footprint: Vec<Path> = footprint.iter().map(parse).collect();
+        let top = schema.find("/segue-sr-policy:sr-policy").unwrap();
+        StateRequest::new(top, &Node::root(schema), &footprint).wanted("state/policy")
+    }
+
+    #[test]
+    fn the_device_is_asked_only_for_what_a_filter_can_see() {
+        let one = "/state/policy[color='1'][endpoint='::1']";
+        let its_status = &format!("{one}/oper-status");
+        let keys = Wanted::Keys(vec![vec!["1".into(), "::1".into()]]);
+        assert_eq!(wanted_policies(&[one, its_status, "/policy"]), keys);
+        assert_eq!(wanted_policies(&["/policy", "/steering"]), Wanted::Nothing);
+        for wider in ["", "/state", "/state/policy/color"] {
+            assert_eq!(wanted_policies(&[one, wider]), Wanted::All);
+        }
+    }
+}

@@ -2,7 +2,11 @@
 
 use std::time::Duration;
 
+use clap::builder::RangedU64ValueParser;
+
 const MIB: usize = 1 << 20;
+/// Filters are walked by recursion, and this much fits a session's stack.
+const DEEPEST: u64 = 1000;
 
 /// The server's limits. Each is a flag of `segue run`.
 #[derive(Clone, Debug, clap::Args)]
@@ -13,6 +17,7 @@ pub struct Limits {
     pub message_size: usize,
     /// Deepest nesting of XML elements in a message
     #[arg(long = "max-nesting", value_name = "N", default_value_t = DEFAULT.nesting)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=DEEPEST))]
     pub nesting: usize,
     /// Most NETCONF sessions at once over SSH, and again on the Unix socket
     #[arg(long = "max-sessions", value_name = "N", default_value_t = DEFAULT.sessions)]

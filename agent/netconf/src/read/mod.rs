@@ -6,6 +6,7 @@ mod subtree;
 
 use std::io::{self, Write};
 
+use segue_datastore::xml::DEFAULT_NAMESPACE;
 use segue_datastore::{Defaults, Error, Kind, Node, Place, Target, View};
 
 pub use filter::Filter;
@@ -32,6 +33,8 @@ pub struct Query {
     pub config: Option<bool>,
     pub origins: Option<OriginFilter>,
     pub with_origin: bool,
+    /// Tag a value that equals its default even though it was set, as operational does.
+    pub tag_set_defaults: bool,
     pub max_depth: Option<u16>,
 }
 
@@ -44,6 +47,7 @@ impl Query {
             config: None,
             origins: None,
             with_origin: false,
+            tag_set_defaults: false,
             max_depth: None,
         }
     }
@@ -100,28 +104,37 @@ pub struct Retrieval {
 impl Retrieval {
     pub fn write(&mut self, out: &mut impl Write) -> io::Result<()> {
         let mut selected = std::mem::take(&mut self.selected);
-        let Self {
-            query,
-            access,
-            config,
-            ..
-        } = &*self;
+        let Self { query, access, .. } = &*self;
         let readable = |place: &Place| access.may_read(place);
         let unnarrowed = query.view(access, &readable);
         let kept = |place: &Place| !query.narrows() || self.holds_wanted(&unnarrowed, place);
         selected.retain(kept);
 
         let visible = |place: &Place| readable(place) && (place.schema().is_key || kept(place));
-        let annotate =
-            |place: &Place, attributes: &mut String| origin::annotate(place, config, attributes);
+        let annotate = |place: &Place, attributes: &mut String| self.annotate(place, attributes);
         let mut view = query.view(access, &visible);
-        if query.with_origin {
+        if query.with_origin || query.tag_set_defaults {
             view = view.annotate(&annotate);
         }
         if let Some(depth) = query.max_depth {
             view = view.depth(depth.into());
         }
         view.write_xml(selected, out)
+    }
+
+    fn annotate(&self, place: &Place, attributes: &mut String) {
+        if self.query.with_origin {
+            origin::annotate(place, &self.config, attributes);
+        }
+        let defaults = &place.schema().defaults;
+        let equals_default =
+            |value: &str| matches!(defaults.as_slice(), [default] if default == value);
+        if self.query.tag_set_defaults
+            && !place.is_default()
+            && place.node().value().is_some_and(equals_default)
+        {
+            *attributes += &format!(" xmlns:wd=\"{DEFAULT_NAMESPACE}\" wd:default=\"true\"");
+        }
     }
 
     /// Says if `place`, or a node below it, passes the config and origin filters.

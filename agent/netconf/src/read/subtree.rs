@@ -36,7 +36,7 @@ impl Siblings {
             ..Self::default()
         };
         for element in elements {
-            let content = element.text.trim();
+            let content = element.text.trim_ascii();
             if element.children.is_empty() && !content.is_empty() {
                 let typed = |leaf: SchemaRef| {
                     let is_leaf = matches!(leaf.kind, Kind::Leaf | Kind::LeafList);

@@ -84,6 +84,7 @@ pub fn get_data(call: Call, mut parameters: Parameters) -> Outcome {
         config: parameters.parse("config-filter", "true or false")?,
         origins: origin_filter(&mut parameters)?,
         with_origin: parameters.flag("with-origin"),
+        tag_set_defaults: source == Source::Operational && defaults == Defaults::ReportAllTagged,
         max_depth: max_depth(&mut parameters)?,
         ..Query::new(source, filter, defaults)
     };
