@@ -92,8 +92,7 @@ impl Core {
 fn sort(events: Receiver<Event>, mut resolver: Resolver, waker: &SyncSender<Wake>) {
     for event in events {
         match event {
-            Event::NeighbourWanted { ifindex, address }
-            | Event::NeighbourInUse { ifindex, address } => {
+            Event::NeighbourInUse { ifindex, address } => {
                 if let Err(error) = resolver.resolve(ifindex, address) {
                     tracing::debug!(ifindex, %address, %error, "cannot resolve a neighbour");
                 }

@@ -90,7 +90,7 @@ impl Watch {
                         .inspect(|&key| self.policy(key, intent, tables));
                 }
             }
-            Event::Port(_) | Event::NeighbourWanted { .. } | Event::NeighbourInUse { .. } => {}
+            Event::Port(_) | Event::NeighbourInUse { .. } => {}
         }
     }
 

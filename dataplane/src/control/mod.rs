@@ -117,13 +117,6 @@ pub struct PortStatus {
 /// Something that the agent should act on or announce.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
-    /// Packets are waiting for Linux to resolve this next hop.
-    NeighbourWanted {
-        /// The link.
-        ifindex: u32,
-        /// The next hop.
-        address: IpAddr,
-    },
     /// Packets went to this neighbour in the last few seconds, so Linux should keep it fresh.
     NeighbourInUse {
         /// The link.

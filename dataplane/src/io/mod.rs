@@ -3,6 +3,7 @@
 pub(crate) mod host;
 mod intake;
 pub(crate) mod memif;
+pub(crate) mod neighbour_cache;
 mod offload;
 pub mod packet;
 pub mod xdp;

@@ -1,11 +1,14 @@
 //! The open sockets that the `ports` thread lends to the forwarders.
 
+use std::collections::HashMap;
 use std::io;
 use std::os::fd::OwnedFd;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use crate::io::Queue;
 use crate::io::host::Host;
+use crate::io::neighbour_cache::Neighbour;
+use crate::spec::Mac;
 use crate::sys::udp::UdpSocket;
 
 /// Replaced whole whenever a part changes.
@@ -14,6 +17,8 @@ pub struct Attachments {
     /// In the order of their interface indexes.
     pub ports: Vec<Arc<Port>>,
     pub host: Option<Arc<Host>>,
+    /// Next hops that Linux knows and the tables do not.
+    pub neighbours: HashMap<Neighbour, Mac>,
     pub bfd: BfdSockets,
     /// The version of the BFD tables that the sockets were opened for.
     pub bfd_stamp: Option<u64>,

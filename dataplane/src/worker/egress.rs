@@ -5,10 +5,11 @@ use std::time::Duration;
 
 use super::attachments::{Attachments, Lane};
 use super::hold::{Held, HoldQueue};
-use super::signal::Outbox;
+use super::signal::{Job, Outbox};
 use crate::DropReason;
-use crate::control::Event;
+
 use crate::io::ETHERNET_LEN;
+use crate::io::neighbour_cache::Neighbour;
 use crate::pipeline::{Batch, Frame, Origin, Pipeline, Verdict};
 use crate::sys::socket::MAX_BURST;
 
@@ -17,7 +18,7 @@ pub struct Egress {
     pub index: usize,
     pub pipeline: Pipeline,
     pub outbox: Arc<Outbox>,
-    held: HoldQueue,
+    pub held: HoldQueue,
     /// The ports that the current batch has frames for.
     ports: Vec<u32>,
 }
@@ -51,16 +52,9 @@ impl Egress {
                 Verdict::Transmit { ifindex } => self.ports.push(ifindex),
                 Verdict::ToHost if intercept(frame.bytes()) => {}
                 Verdict::ToHost => self.deliver(frame.bytes(), attachments),
-                Verdict::Unresolved {
-                    ifindex,
-                    next_hop: address,
-                } => match self.held.hold((ifindex, address), frame.bytes(), now) {
-                    Held::First => self
-                        .outbox
-                        .announce(Event::NeighbourWanted { ifindex, address }),
-                    Held::Behind => {}
-                    Held::Refused => self.pipeline.count_drop(DropReason::HoldQueueFull, 1),
-                },
+                Verdict::Unresolved { ifindex, next_hop } => {
+                    self.hold((ifindex, next_hop), frame, attachments, now)
+                }
                 Verdict::Ignored => self.give_back(frame, attachments),
                 Verdict::Consumed | Verdict::Dropped(_) => {}
             }
@@ -79,6 +73,22 @@ impl Egress {
         batch.clear();
     }
 
+    fn hold(
+        &mut self,
+        neighbour: Neighbour,
+        frame: &Frame,
+        attachments: &Attachments,
+        now: Duration,
+    ) {
+        match self.held.hold(neighbour, frame.bytes(), now) {
+            Held::First if !attachments.neighbours.contains_key(&neighbour) => {
+                self.outbox.assign(Job::Resolve(neighbour))
+            }
+            Held::First | Held::Behind => {}
+            Held::Refused => self.pipeline.count_drop(DropReason::HoldQueueFull, 1),
+        }
+    }
+
     /// Sends the frames whose neighbour has been resolved.
     #[inline]
     pub fn release_held(&mut self, attachments: &Attachments, now: Duration) {
@@ -86,7 +96,10 @@ impl Egress {
             return;
         }
         let pipeline = &self.pipeline;
-        let resolve = |(ifindex, address)| pipeline.reader().read().neighbour(ifindex, address);
+        let resolve = |neighbour: Neighbour| {
+            let known = pipeline.reader().read().neighbour(neighbour.0, neighbour.1);
+            known.or_else(|| attachments.neighbours.get(&neighbour).copied())
+        };
         let abandoned = self.held.release(now, resolve, |ifindex, frames| {
             transmit(
                 attachments.lane(ifindex, self.index),

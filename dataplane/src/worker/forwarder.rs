@@ -205,9 +205,10 @@ impl Forwarder {
         }
     }
 
-    /// Until BFD's next timer, but never so long that the thread would seem to hang.
+    /// Until the next timer, but never so long that the thread would seem to hang.
     fn sleep_time(&self) -> Duration {
-        let timer = self.bfd.as_ref().and_then(Monitor::next_wake);
+        let bfd = self.bfd.as_ref().and_then(Monitor::next_wake);
+        let timer = bfd.into_iter().chain(self.egress.held.next_review()).min();
         timer
             .map_or(HEARTBEAT, |at| at.saturating_sub(clock::now()))
             .min(HEARTBEAT)

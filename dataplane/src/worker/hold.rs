@@ -2,13 +2,14 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
-use std::net::IpAddr;
+
 use std::time::Duration;
 
+use crate::io::neighbour_cache::Neighbour;
 use crate::spec::Mac;
 
 /// Long enough for Linux's second solicitation to be answered.
-const PATIENCE: Duration = Duration::from_millis(1500);
+pub const PATIENCE: Duration = Duration::from_millis(1500);
 
 /// With more neighbours than this waiting, they are looked up once a [`REVIEW`], not once a batch.
 const FEW: usize = 8;
@@ -19,9 +20,6 @@ const MAX_OCTETS: usize = 4 << 20;
 
 /// So that one silent neighbour leaves room for the others.
 const MAX_OCTETS_EACH: usize = MAX_OCTETS / 8;
-
-/// An interface index and an address.
-pub type Neighbour = (u32, IpAddr);
 
 /// What became of a frame that was offered.
 #[derive(Debug, PartialEq)]
@@ -49,6 +47,11 @@ impl HoldQueue {
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.waiting.is_empty()
+    }
+
+    /// When frames may be found ready that the last [`Self::release`] did not look at.
+    pub fn next_review(&self) -> Option<Duration> {
+        (self.waiting.len() > FEW).then_some(self.next_review)
     }
 
     pub fn hold(&mut self, neighbour: Neighbour, frame: &[u8], now: Duration) -> Held {

@@ -7,12 +7,12 @@ use std::ops::ControlFlow;
 use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::mpsc::{Receiver, Sender};
+use std::sync::mpsc::Receiver;
 use std::time::Instant;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-use super::signal::{BACKLOG, Desk, Outbox};
+use super::signal::{BACKLOG, Desk, Job, Outbox};
 use crate::control::{
     Channel, Event, HEARTBEAT, Identity, Listener, Options, PortStatus, Report, Request,
 };
@@ -24,7 +24,7 @@ pub struct Liaison {
     /// Each forwarder, with its count of turns at the last heartbeat.
     forwarders: Vec<(Arc<Desk>, u64)>,
     outbox: Arc<Outbox>,
-    to_ports: Sender<Request>,
+
     agent: Option<Channel>,
     unsent: VecDeque<Report>,
     /// Kept for the next agent.
@@ -38,7 +38,6 @@ impl Liaison {
         region: File,
         desks: Vec<Arc<Desk>>,
         outbox: Arc<Outbox>,
-        to_ports: Sender<Request>,
     ) -> Self {
         Self {
             identity: Identity::of(options),
@@ -46,7 +45,6 @@ impl Liaison {
             region,
             forwarders: desks.into_iter().map(|desk| (desk, 0)).collect(),
             outbox,
-            to_ports,
             agent: None,
             unsent: VecDeque::new(),
             ports: BTreeMap::new(),
@@ -119,7 +117,7 @@ impl Liaison {
             match agent.receive() {
                 Ok(None) => break,
                 Ok(Some((Request::Stop, _))) => return ControlFlow::Break(()),
-                Ok(Some((request, _))) => _ = self.to_ports.send(request),
+                Ok(Some((request, _))) => self.outbox.assign(Job::Agent(request)),
                 Err(_) => {
                     tracing::warn!("the agent has gone; forwarding goes on");
                     self.agent = None;

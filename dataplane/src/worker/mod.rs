@@ -3,7 +3,7 @@
 //! | Thread | Job |
 //! |---|---|
 //! | main | Talks to the agent, and vouches for the forwarders |
-//! | `ports` | Opens and closes sockets, which is slow and needs privileges |
+//! | `ports` | Opens and closes sockets and resolves next hops, which is slow and needs privileges |
 //! | `forward-N` | Moves packets. The first also runs BFD |
 
 mod attach;
@@ -16,6 +16,7 @@ mod liveness;
 mod ports;
 mod privileges;
 mod probe;
+mod resolver;
 mod signal;
 
 use std::fs::File;
@@ -26,6 +27,7 @@ use std::thread;
 use forwarder::Forwarder;
 use liaison::Liaison;
 use ports::Ports;
+use resolver::Resolver;
 use signal::{Desk, Outbox};
 
 use crate::control::{Listener, Options};
@@ -47,14 +49,16 @@ pub fn run(options: Options, region: File) -> io::Result<()> {
     _ = rustix::thread::set_name(c"segue-worker");
     let reader = Reader::open(region.try_clone()?).map_err(io::Error::other)?;
     let listener = Listener::bind(&options.state_dir).map_err(doing("make the control socket"))?;
-    let (outbox, reports) = Outbox::new()?;
+    let (jobs, inbox) = mpsc::channel();
+    let (outbox, reports) = Outbox::new(jobs)?;
     let desks: Vec<Arc<Desk>> = (0..workers)
         .map(|_| Desk::new().map(Arc::new))
         .collect::<io::Result<_>>()?;
 
     // A thread starts with the privileges of the one that makes it, so each step gives up more.
     privileges::keep_those_for_ports(options.io)?;
-    let (requests, inbox) = mpsc::channel();
+
+    let resolver = Resolver::open().map_err(doing("open a netlink socket"))?;
     let ports = Ports::new(
         reader.for_thread(workers),
         &options,
@@ -63,7 +67,7 @@ pub fn run(options: Options, region: File) -> io::Result<()> {
     );
     thread::Builder::new()
         .name("ports".into())
-        .spawn(move || ports.run(&inbox))?;
+        .spawn(move || ports.run(&inbox, resolver))?;
 
     privileges::drop_all()?;
     for (index, desk) in desks.iter().enumerate() {
@@ -78,7 +82,7 @@ pub fn run(options: Options, region: File) -> io::Result<()> {
             .name(format!("forward-{index}"))
             .spawn(move || forwarder.run())?;
     }
-    Liaison::new(&options, listener, region, desks, outbox, requests).run(&reports);
+    Liaison::new(&options, listener, region, desks, outbox).run(&reports);
     Ok(())
 }
 

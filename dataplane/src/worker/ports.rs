@@ -2,14 +2,15 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 use std::sync::Arc;
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::sync::mpsc::Receiver;
 use std::time::{Duration, Instant};
 use std::{fs, io, mem, thread};
 
 use super::attach::{Attached, Attacher};
 use super::attachments::Attachments;
 use super::liveness::open_sockets;
-use super::signal::{Desk, Outbox};
+use super::resolver::Resolver;
+use super::signal::{Desk, Job, Outbox};
 use crate::control::{Event, Memif, Options, PortStatus, Report, Request};
 use crate::io::Link;
 use crate::io::host::Host;
@@ -64,21 +65,29 @@ impl Ports {
         }
     }
 
-    pub fn run(mut self, inbox: &Receiver<Request>) {
+    pub fn run(mut self, inbox: &Receiver<Job>, mut resolver: Resolver) {
         let mut next_retry = Instant::now();
         loop {
-            let first =
-                match inbox.recv_timeout(next_retry.saturating_duration_since(Instant::now())) {
-                    Err(RecvTimeoutError::Disconnected) => return,
-                    first => first.ok(),
-                };
+            let wake = resolver
+                .next_review()
+                .map_or(next_retry, |review| review.min(next_retry));
+            let first = inbox
+                .recv_timeout(wake.saturating_duration_since(Instant::now()))
+                .ok();
             let (mut to_confirm, mut new_memifs) = (None, false);
-            for request in first.into_iter().chain(inbox.try_iter()) {
-                match request {
-                    Request::Apply(number) => to_confirm = Some(number),
-                    Request::Memifs(memifs) => (self.memifs, new_memifs) = (memifs, true),
-                    Request::Stop => return,
+            for job in first.into_iter().chain(inbox.try_iter()) {
+                match job {
+                    Job::Agent(Request::Apply(number)) => to_confirm = Some(number),
+                    Job::Agent(Request::Memifs(memifs)) => {
+                        (self.memifs, new_memifs) = (memifs, true)
+                    }
+                    Job::Agent(Request::Stop) => return,
+                    Job::Resolve(neighbour) => resolver.ask(neighbour),
                 }
+            }
+            if resolver.review(&self.reader) {
+                self.lent.neighbours.clone_from(&resolver.answers);
+                self.lend();
             }
             let retry = Instant::now() >= next_retry;
             self.follow_tables(retry, new_memifs);

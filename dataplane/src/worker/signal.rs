@@ -4,13 +4,14 @@ use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::sync::mpsc::{self, Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, Sender, SyncSender};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use rustix::event::{EventfdFlags, eventfd};
 
 use super::attachments::Attachments;
-use crate::control::{Event, Report};
+use crate::control::{Event, Report, Request};
+use crate::io::neighbour_cache::Neighbour;
 
 /// Reports that may wait for the main thread, and again for the agent.
 pub const BACKLOG: usize = 8192;
@@ -87,8 +88,15 @@ impl Desk {
     }
 }
 
-/// The way to the agent, through the main thread.
+/// Work for the `ports` thread.
+pub enum Job {
+    Agent(Request),
+    Resolve(Neighbour),
+}
+
+/// The way to the `ports` thread and, through the main thread, to the agent.
 pub struct Outbox {
+    jobs: Sender<Job>,
     reports: SyncSender<Report>,
     pub bell: Bell,
     /// An event was dropped.
@@ -96,16 +104,21 @@ pub struct Outbox {
 }
 
 impl Outbox {
-    pub fn new() -> io::Result<(Arc<Self>, Receiver<Report>)> {
+    pub fn new(jobs: Sender<Job>) -> io::Result<(Arc<Self>, Receiver<Report>)> {
         let (reports, receiver) = mpsc::sync_channel(BACKLOG);
         Ok((
             Arc::new(Self {
+                jobs,
                 reports,
                 bell: Bell::new()?,
                 lost: false.into(),
             }),
             receiver,
         ))
+    }
+
+    pub fn assign(&self, job: Job) {
+        _ = self.jobs.send(job);
     }
 
     /// Never blocks, and so may lose the event.

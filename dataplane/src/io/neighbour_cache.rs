@@ -1,0 +1,110 @@
+//! Two questions to Linux's neighbour cache, over netlink.
+
+use std::io;
+use std::net::IpAddr;
+use std::os::fd::OwnedFd;
+
+use rustix::net::{self, AddressFamily, RecvFlags, SendFlags, SocketFlags, SocketType};
+use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use crate::spec::Mac;
+
+/// An interface index and an address.
+pub type Neighbour = (u32, IpAddr);
+
+/// `struct nlmsghdr`, then `struct ndmsg`.
+#[derive(Default, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Head {
+    len: u32,
+    kind: u16,
+    flags: u16,
+    sequence_and_port: [u32; 2],
+    family: [u8; 4],
+    ifindex: u32,
+    state: u16,
+    entry_flags: u8,
+    entry_type: u8,
+}
+
+pub struct NeighbourCache(OwnedFd);
+
+impl NeighbourCache {
+    pub fn open() -> io::Result<Self> {
+        let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
+        Ok(Self(net::socket_with(
+            AddressFamily::NETLINK,
+            SocketType::RAW,
+            flags,
+            None,
+        )?))
+    }
+
+    /// The neighbour's address, if Linux knows it.
+    pub fn look_up(&self, neighbour: Neighbour) -> Option<Mac> {
+        self.entry(neighbour)?.1
+    }
+
+    /// Has Linux resolve the neighbour, or confirm it if it is stale.
+    pub fn solicit(&self, neighbour: Neighbour) {
+        // A permanent entry that is marked as used becomes an ordinary one.
+        if self
+            .entry(neighbour)
+            .is_none_or(|(state, _)| state & libc::NUD_PERMANENT == 0)
+        {
+            let head = Head {
+                kind: libc::RTM_NEWNEIGH,
+                flags: libc::NLM_F_CREATE as u16,
+                entry_flags: libc::NTF_USE,
+                ..Head::default()
+            };
+            self.exchange(head, neighbour, &mut [0; 512]);
+        }
+    }
+
+    /// An entry's state, and its address if that is valid.
+    fn entry(&self, neighbour: Neighbour) -> Option<(u16, Option<Mac>)> {
+        let mut buffer = [0; 512];
+        let len = self.exchange(
+            Head {
+                kind: libc::RTM_GETNEIGH,
+                ..Head::default()
+            },
+            neighbour,
+            &mut buffer,
+        )?;
+        let (head, mut attributes) = Head::read_from_prefix(&buffer[..len]).ok()?;
+        if head.kind != libc::RTM_NEWNEIGH {
+            return None;
+        }
+        while let Ok(([len, kind], value)) = <[u16; 2]>::read_from_prefix(attributes) {
+            if (kind, len) == (libc::NDA_LLADDR, 4 + 6) {
+                return Some((head.state, value.first_chunk().copied()));
+            }
+            attributes = attributes.get(usize::from(len).max(4).next_multiple_of(4)..)?;
+        }
+        Some((head.state, None))
+    }
+
+    /// Sends a request, and returns the length of its answer. Linux gives that before `send` returns.
+    fn exchange(
+        &self,
+        mut head: Head,
+        (ifindex, address): Neighbour,
+        answer: &mut [u8],
+    ) -> Option<usize> {
+        let (family, address) = match address {
+            IpAddr::V4(address) => (libc::AF_INET, address.octets().to_vec()),
+            IpAddr::V6(address) => (libc::AF_INET6, address.octets().to_vec()),
+        };
+        let attribute = [4 + address.len() as u16, libc::NDA_DST];
+        head.len = size_of::<Head>() as u32 + u32::from(attribute[0]);
+        head.flags |= libc::NLM_F_REQUEST as u16;
+        (head.family[0], head.ifindex) = (family as u8, ifindex);
+        let request = [head.as_bytes(), attribute.as_bytes(), &address].concat();
+        net::send(&self.0, &request, SendFlags::empty()).ok()?;
+        net::recv(&self.0, answer, RecvFlags::empty())
+            .ok()
+            .map(|(len, _)| len)
+    }
+}
