@@ -1,0 +1,72 @@
+"""memif: the rate at which a client returns a testpmd server's 64-octet packets. The client is
+another testpmd, which does nothing to them, or Segue, which does H.Encaps.
+
+From netconf-tests/, as root: SEGUE=../target/release/segue python -m packet_io.benchmark
+"""
+
+import os
+import re
+import statistics
+
+from lab import Lab, Namespace, temporary_lab, wait_until
+from lab import config as c
+from packet_io.testpmd import PROCESSORS, memif, start_testpmd
+from packet_io.tunnel import threads, worker
+
+ROUNDS = 3
+SECONDS = 4
+GATEWAY, NOBODY = "2001:db8:c::2", "02:00:00:00:00:09"
+
+
+def serve(lab: Lab, mac: str) -> Namespace:
+    """Starts a server that sends IPv4 to `mac` as fast as it can, and counts what comes back."""
+    server = lab.host("server")
+    port = f"role=server,socket={lab.folder / 'memif.sock'}"
+    options = "--forward-mode=flowgen", f"--eth-peer=0,{mac}"
+    start_testpmd(server, [port], *options, processor=PROCESSORS[0])
+    wait_until((lab.folder / "memif.sock").exists, "the server")
+    return server
+
+
+def rate(server: Namespace) -> float:
+    def steady() -> list[int] | None:
+        log = (server.folder / "testpmd.log").read_text()
+        rates = [int(found) for found in re.findall(r"Rx-pps: *([1-9]\d*)", log)][1:]
+        return rates if len(rates) >= SECONDS else None
+
+    return statistics.median(wait_until(steady, "traffic")) / 1e6
+
+
+def testpmd(lab: Lab) -> float:
+    server = serve(lab, NOBODY)
+    port = f"role=client,socket={lab.folder / 'memif.sock'}"
+    start_testpmd(lab.host("client"), [port], processor=PROCESSORS[-1])
+    return rate(server)
+
+
+def segue(lab: Lab) -> float:
+    agent, port = lab.segue(), memif(lab.folder / "memif.sock")
+    agent.commit(
+        c.interface(
+            "dpdk", "2001:db8:c::1/64", "192.0.2.1/24", neighbours={GATEWAY: NOBODY}, **port
+        ),
+        c.route("fc00::/16", via=GATEWAY),
+        c.srv6("2001:db8:c::1"),
+        c.tunnel(1, GATEWAY, "fc00:0:2:1::", "fc00:0:3:d::"),
+        c.steering("0.0.0.0/0", 1, GATEWAY),
+    )
+    os.sched_setaffinity(int(threads(worker(agent))["forward-0"]["Pid"]), PROCESSORS[-1:])
+    return rate(serve(lab, agent.mac("dpdk")))
+
+
+def main() -> None:
+    for _ in range(ROUNDS):
+        rates = []
+        for client in testpmd, segue:
+            with temporary_lab() as lab:
+                rates.append(client(lab))
+        print(f"testpmd {rates[0]:.2f} Mpps, Segue {rates[1]:.2f} Mpps: {rates[1] / rates[0]:.0%}")
+
+
+if __name__ == "__main__":
+    main()
