@@ -1,17 +1,21 @@
 """memif: the rate at which a client returns a testpmd server's 64-octet packets. The client is
 another testpmd, which does nothing to them, or Segue, which does H.Encaps.
+worker: what an idle worker costs, and the traffic lost while one is replaced.
 
-From netconf-tests/, as root: SEGUE=../target/release/segue python -m packet_io.benchmark
+From netconf-tests/, as root: SEGUE=../target/release/segue python -m packet_io.benchmark [NAME]
 """
 
 import os
 import re
+import signal
 import statistics
+import sys
+import time
 
 from lab import Lab, Namespace, temporary_lab, wait_until
 from lab import config as c
 from packet_io.testpmd import PROCESSORS, memif, start_testpmd
-from packet_io.tunnel import threads, worker
+from packet_io.tunnel import Tunnel, processor_time, threads, worker
 
 ROUNDS = 3
 SECONDS = 4
@@ -59,7 +63,7 @@ def segue(lab: Lab) -> float:
     return rate(serve(lab, agent.mac("dpdk")))
 
 
-def main() -> None:
+def memif_rate() -> None:
     for _ in range(ROUNDS):
         rates = []
         for client in testpmd, segue:
@@ -68,5 +72,27 @@ def main() -> None:
         print(f"testpmd {rates[0]:.2f} Mpps, Segue {rates[1]:.2f} Mpps: {rates[1] / rates[0]:.0%}")
 
 
+def outage_ms(net: Tunnel, fault: signal.Signals) -> float:
+    stream = net.stream()
+    os.kill(worker(net.west), fault)
+    stream.wait_for_delivery(500)
+    lost = stream.stop()
+    return (stream.sent_at[lost[-1]] - stream.sent_at[lost[0]]) * 1000
+
+
+def worker_life() -> None:
+    for io in "packet", "xdp":
+        with temporary_lab() as lab:
+            net = Tunnel(lab, "--io", io)
+            pid = worker(net.west)
+            before = processor_time(pid)
+            time.sleep(SECONDS)
+            print(f"{io}: idle at {(processor_time(pid) - before) / SECONDS:.2%} of a core")
+            for fault in signal.SIGKILL, signal.SIGSTOP:
+                worst = max(outage_ms(net, fault) for _ in range(ROUNDS))
+                print(f"{io}: traffic lost for {worst:.0f} ms after {fault.name} (worst)")
+
+
 if __name__ == "__main__":
-    main()
+    for name in sys.argv[1:] or ["memif", "worker"]:
+        {"memif": memif_rate, "worker": worker_life}[name]()

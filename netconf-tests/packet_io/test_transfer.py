@@ -8,6 +8,7 @@ import struct
 import pytest
 from scapy.layers.inet import UDP
 from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6
+from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting as SRH
 from scapy.layers.l2 import Dot1Q, Ether
 
 from lab import config as c
@@ -159,3 +160,23 @@ def test_decapsulated_packets_reach_the_host(lab, tun):
         receiver.bind((address, 0))
         sender.sendto(b"hello", receiver.getsockname())
         assert receiver.recv(10) == b"hello"
+
+
+def test_threads_share_the_flows_and_the_relay_entries(lab):
+    net = Tunnel(lab, "--workers", "4")
+    relay = "fc00:0:1:b6::"
+    net.west.commit(c.sid(relay, end_b6_encaps_relay={"color": 1, "endpoint": "2001:db8:c::2"}))
+    assert net.left.ping(RIGHT)
+    core = net.east.tap("core")
+    packets = [
+        IPv6(src=f"2001:db8:1::{source}", dst=relay, fl=flow)
+        / SRH(addresses=[RIGHT, relay])
+        / UDP()
+        for source in range(10, 15)
+        for flow in range(1, 21)
+    ]
+    net.left.tap("link").send_to(net.west.mac("edge"), *packets)
+
+    frames = [core.expect(lambda frame: UDP in frame) for _ in packets]
+    pairs = {(frame[IPv6].src, frame.getlayer(IPv6, 2).src) for frame in frames}
+    assert len(pairs) == len(dict(pairs)) == 5, "one ARG for each source, whichever the thread"

@@ -44,8 +44,23 @@ def test_nothing_is_lost_while_the_agent_is_dead_or_adopts_the_worker(lab, io):
     assert has_ended(before[0])
 
 
-@pytest.mark.parametrize(("io", "how"), [("xdp", signal.SIGKILL), ("packet", signal.SIGSTOP)])
-def test_a_killed_or_hung_worker_is_replaced_with_its_state(lab, io, how):
+def kill(agent):
+    os.kill(worker(agent), signal.SIGKILL)
+
+
+def freeze(agent):
+    os.kill(worker(agent), signal.SIGSTOP)
+
+
+def stall_one_thread(agent):
+    thread = threads(worker(agent))["forward-0"]["Pid"]
+    agent.spawn("strace", "-qq", "-etrace=ppoll", "-einject=ppoll:delay_enter=2s", "-p", thread)
+
+
+@pytest.mark.parametrize(
+    ("io", "fault"), [("xdp", kill), ("packet", freeze), ("packet", stall_one_thread)]
+)
+def test_a_killed_or_hung_worker_is_replaced_with_its_state(lab, io, fault):
     net = Tunnel(lab, "--io", io)
     relay = {"color": 1, "endpoint": "2001:db8:c::2"}
     net.west.commit(c.sid("fc00:0:1:b6::", end_b6_encaps_relay=relay))
@@ -55,7 +70,7 @@ def test_a_killed_or_hung_worker_is_replaced_with_its_state(lab, io, how):
     wait_until(lambda: net.west.values(entries) == [LEFT], "a relay entry")
     old, before, stream = worker(net.west), modes(net.west), net.stream()
 
-    os.kill(old, how)
+    fault(net.west)
     wait_until(lambda: worker(net.west) not in (0, old), "a new worker")
     stream.wait_for_delivery()
     stream.stop()

@@ -170,8 +170,9 @@ impl Ports {
                 self.lent.host = Host::open().ok().map(Arc::new);
             }
             self.entries.insert(ifindex, Entry { link, up, attached });
+            // Each port forwards as soon as it is open, as the next may take a while.
+            self.lend();
         }
-        self.lend();
     }
 
     /// The names of the TAP devices that must be made, removed, or made again.
