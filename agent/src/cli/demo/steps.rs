@@ -101,8 +101,12 @@ fn request(network: &mut Network) -> anyhow::Result<()> {
 fn failover(network: &mut Network) -> anyhow::Result<()> {
     let pe1 = &mut network.pe1;
     pe1.commit(include_str!("edits/pe1-protection.xml"))?;
+    let session = wait_for("S-BFD to come up", || {
+        let bfd = pe1.get("bfd")?;
+        Ok(entry(&bfd, "state/session", "status", "up").ok().cloned())
+    })?;
+    let microseconds: u64 = leaf(&session, "detection-time")?.parse()?;
     wait_for_path(pe1, "primary")?;
-    let microseconds: u64 = leaf(&pe1.get("bfd")?, "state/session/detection-time")?.parse()?;
     say!(
         "S-BFD is up, with a detection time of {} ms",
         microseconds / 1000
