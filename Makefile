@@ -6,13 +6,16 @@ TOOLS := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=PATH,SEGUE)
 PYTEST := $(AS_ROOT) $(TOOLS)/pytest netconf-tests
 
-.PHONY: run release test soak lint build-packages test-packages
+.PHONY: run release deb test soak lint build-packages test-packages
 
 run: build-packages
 	cargo run --locked --package segue -- demo
 
 release: build-packages
 	cargo build --locked --release --package segue
+
+deb: release
+	packaging/build-deb target/release/segue target
 
 test: test-packages $(VENV)/installed
 	cargo test --locked --workspace
