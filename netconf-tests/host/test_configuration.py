@@ -36,7 +36,8 @@ def node(lab):
 
 
 def linux(node: Segue) -> list[str]:
-    script = """ip -o address show scope global; ip -o link show east; ip neighbour show nud permanent
+    script = """ip -o address show scope global; ip -o link show east
+        ip neighbour show nud permanent
         for v in -4 -6; do ip $v rule; ip -o $v route show table all | grep -v kernel; done
         grep . /proc/sys/net/ipv?/conf/east/forwarding"""
     return sorted(
