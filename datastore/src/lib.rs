@@ -37,5 +37,5 @@ pub use tree::{
 };
 pub use validate::{Findings, Rules};
 pub use value::value_from_xml;
-pub use view::{Defaults, Place, View};
+pub use view::{Defaults, Place, View, gather_places};
 pub use xpath::{footprint, parse_xpath};

@@ -78,6 +78,13 @@ def outline(element: Element) -> str:
     )
 
 
+def status(agent: Segue, field: str) -> int:
+    """A number from the kernel's status of the agent, such as `VmRSS` in kB."""
+    assert agent.process
+    lines = Path(f"/proc/{agent.process.pid}/status").read_text().splitlines()
+    return next(int(line.split()[1]) for line in lines if line.startswith(f"{field}:"))
+
+
 class Refused(Exception):
     """An `<rpc-error>`. Its text starts with the tag."""
 

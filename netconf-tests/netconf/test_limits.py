@@ -9,7 +9,7 @@ import pytest
 
 from lab import wait_until
 from netconf import raw
-from netconf.session import MODULES, Refused, Session, motto, people, person, subtree, xpath
+from netconf.session import MODULES, Refused, Session, motto, people, person, status, subtree, xpath
 
 MEGABYTE = 1 << 20
 
@@ -70,6 +70,15 @@ def test_xpath_work(limited):
     for select in "(" * 100_000 + "/*" + ")" * 100_000, "/*" + "|/*" * 100_000:
         with pytest.raises(Refused):
             session.get_config(xpath(select))
+
+
+def test_a_filter_that_reaches_the_same_nodes_again_and_again_takes_no_more_memory(limited):
+    agent = limited()
+    session = Session.local(agent)
+    session.edit(people(*(person(str(number)) for number in range(100))))
+    before = status(agent, "VmHWM")
+    assert len(session.get_config(subtree(people("<person/>" * 3000))).findall(".//person")) == 100
+    assert status(agent, "VmHWM") - before < 12_000
 
 
 def test_sessions(limited):

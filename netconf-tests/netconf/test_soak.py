@@ -1,7 +1,6 @@
 """Long runs: churn must not grow memory or the store, and cost must follow size."""
 
 import os
-import re
 import time
 from pathlib import Path
 
@@ -9,17 +8,12 @@ import pytest
 
 from lab import config as c
 from netconf import raw
-from netconf.session import Refused, Session
+from netconf.session import Refused, Session, status
 
 SECONDS = float(os.environ.get("SEGUE_CHURN_SECONDS", "3600"))
 MEGABYTE = 1 << 20
 
 pytestmark = pytest.mark.soak
-
-
-def status(agent, field):
-    text = Path(f"/proc/{agent.process.pid}/status").read_text()
-    return int(re.search(rf"{field}:\s*(\d+)", text)[1])
 
 
 def measure(agent):

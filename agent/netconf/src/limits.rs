@@ -53,7 +53,7 @@ const DEFAULT: Limits = Limits {
     unauthenticated: 64,
     login_seconds: 30,
     login_attempts: 6,
-    filter_work: 100_000_000,
+    filter_work: 20_000_000,
     replay: 10_000,
     backlog: 250_000,
 };

@@ -6,7 +6,7 @@ mod xml;
 
 use segue_yang::{SchemaRef, When};
 
-pub use place::Place;
+pub use place::{Place, gather_places};
 pub(crate) use place::{Role, sort_places};
 
 use crate::validate::Reads;

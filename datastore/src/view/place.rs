@@ -128,6 +128,19 @@ fn compare_at_one_depth(a: Option<&Place>, b: Option<&Place>) -> Ordering {
     }
 }
 
+/// Adds to a set of places that is to be sorted later. Repeats are shed before the set grows, so
+/// its memory follows the size of the tree, however often a filter reaches the same nodes.
+pub fn gather_places(places: &mut Vec<Place>, more: impl IntoIterator<Item = Place>) {
+    const WORTH_SORTING: usize = 1 << 14;
+    for place in more {
+        if places.len() == places.capacity() && places.len() >= WORTH_SORTING {
+            sort_places(places);
+            places.reserve(places.len());
+        }
+        places.push(place);
+    }
+}
+
 /// Puts places in document order, each once.
 pub(crate) fn sort_places(places: &mut Vec<Place>) {
     places.sort_by(Place::compare);

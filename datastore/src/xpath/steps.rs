@@ -77,7 +77,7 @@ impl Evaluator<'_> {
             self.spend(1)?;
             self.axis(place, step, known, &mut found)?;
             found.retain(|place| passes(&step.test, place));
-            reached.append(&mut self.filter(found, &step.predicates)?);
+            crate::gather_places(&mut reached, self.filter(found, &step.predicates)?);
         }
         let at_one_depth = places
             .windows(2)

@@ -1,7 +1,9 @@
 //! Subtree filtering (RFC 6241 section 6).
 
 use segue_datastore::xml::Element;
-use segue_datastore::{Error, Kind, Path, Place, SchemaRef, Step, Text, View, value_from_xml};
+use segue_datastore::{
+    Error, Kind, Path, Place, SchemaRef, Step, Text, View, gather_places, value_from_xml,
+};
 
 /// A set of sibling filter nodes, resolved against the schema.
 #[derive(Default)]
@@ -65,10 +67,10 @@ impl Siblings {
             matched.push(place);
         }
         if self.selects_all {
-            search.selected.push(parent);
+            gather_places(&mut search.selected, [parent]);
             return Ok(());
         }
-        search.selected.append(&mut matched);
+        gather_places(&mut search.selected, matched);
         for branch in &self.branches {
             search.spend()?;
             let view = search.view;
