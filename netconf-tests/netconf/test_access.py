@@ -10,6 +10,7 @@ import paramiko
 import pytest
 
 from lab import SEGUE, wait_until
+from lab import config as c
 from netconf import raw
 from netconf.session import PASSWORD, Refused, Session, users
 
@@ -78,8 +79,21 @@ def test_keys_of_configured_users(agent, admin):
     admin.edit(user("olga", authorized_key=entry))
     attempts = ("olga", key), ("olga", other), ("admin", key)
     assert [logs_in(agent, *attempt) for attempt in attempts] == [True, False, False]
+    for fault in {"key_data": "AAAA"}, {"algorithm": "ssh-ed25519"}:
+        with pytest.raises(Refused, match=r"^invalid-value.*not a public key"):
+            admin.edit(user("olga", authorized_key=entry | fault))
     admin.replace()
     assert not logs_in(agent, "olga", key)
+
+
+@pytest.mark.parametrize("change", [c.DELETE, {"password": "$0$another"}])
+def test_a_revoked_login_opens_no_more_sessions_on_its_connection(agent, admin, change):
+    admin.edit(users("olga"))
+    transport = Session.login(agent, "olga").stream.get_transport()
+    raw.subsystem(transport)
+    admin.edit(user("olga", **change))
+    with pytest.raises((paramiko.SSHException, EOFError)):
+        raw.subsystem(transport)
 
 
 def test_authorized_keys(lab, tmp_path):

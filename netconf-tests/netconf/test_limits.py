@@ -77,8 +77,20 @@ def test_a_filter_that_reaches_the_same_nodes_again_and_again_takes_no_more_memo
     session = Session.local(agent)
     session.edit(people(*(person(str(number)) for number in range(100))))
     before = status(agent, "VmHWM")
-    assert len(session.get_config(subtree(people("<person/>" * 3000))).findall(".//person")) == 100
-    assert status(agent, "VmHWM") - before < 12_000
+    assert len(session.get_config(subtree(people("<person/>" * 1200))).findall(".//person")) == 100
+    assert status(agent, "VmHWM") - before < 7_000
+
+
+def test_a_costly_filter_ends_with_its_session(limited):
+    agent = limited("--max-filter-work", 10**15)
+    admin, session = Session.local(agent), Session.local(agent)
+    admin.edit(people(*(person(str(number)) for number in range(100))))
+    session.send(raw.rpc(f"<get>{xpath('//*[//*[//*[//*[//*[. = 0.5]]]]]')}</get>"))
+    counter = {"sessions": {"session": {"session_id": session.id, "in_rpcs": 1}}}
+    wait_until(lambda: len(admin.state(netconf_state=counter)), "the filter to start")
+    threads = status(agent, "Threads")
+    admin.ok("kill-session", session_id=session.id)
+    wait_until(lambda: status(agent, "Threads") < threads, "its thread to end")
 
 
 def test_sessions(limited):

@@ -300,6 +300,14 @@ def test_errors_tell_nothing_of_hidden_data(olga, admin):
     session.ok("validate", f"<source>{config(CREATE)}</source>")
 
 
+def test_errors_still_explain_the_users_own_input(olga):
+    session = olga(deny(path=f"{PERSON}[c:name='ada']"), **OPEN)
+    with pytest.raises(Refused, match=r"range 0\.\.255"):
+        session.edit(library("<fine>-1</fine>"))
+    with pytest.raises(Refused, match="Shelves come in pairs"):
+        session.edit(library("<shelves>3</shelves>"))
+
+
 NOTIFICATIONS = {
     "read-default permit": ((), {}, True),
     "read-default deny": ((), {"read_default": "deny"}, False),

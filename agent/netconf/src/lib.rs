@@ -27,6 +27,7 @@ mod store;
 mod time;
 mod transport;
 
+pub use auth::check_authorized_keys;
 pub use device::{Device, StateRequest, Wanted};
 pub use gate::{Denied, Gate};
 pub use limits::Limits;

@@ -47,6 +47,8 @@ impl Rules for SegueRules {
         check.source_address_exists();
         check.discriminators_differ(delta);
         check.bgp(delta);
+        let unusable_keys = segue_netconf::check_authorized_keys(delta);
+        check.findings.faults.extend(unusable_keys);
         check.findings
     }
 }

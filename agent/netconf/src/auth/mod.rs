@@ -1,5 +1,6 @@
 //! Who may log in: `admin`, and the users of `ietf-system` (RFC 7317).
 
+mod keys;
 mod password;
 mod secrets;
 
@@ -9,12 +10,12 @@ use std::sync::Arc;
 use std::time::Duration;
 use std::{fs, io};
 
-use base64ct::{Base64, Encoding};
 use russh::keys::PublicKey;
 use russh::keys::ssh_key::authorized_keys::Entry;
 use segue_datastore::Node;
 use tracing::warn;
 
+pub use keys::check_authorized_keys;
 pub use secrets::host_keys;
 
 use crate::StartError;
@@ -89,6 +90,13 @@ fn parse_key(line: &str) -> Result<PublicKey, &'static str> {
     Ok(entry.public_key().clone())
 }
 
+/// What a user logged in with.
+pub enum Credential {
+    /// The hash that the password matched, or none for the first password of `admin`.
+    Password(Option<String>),
+    Key(Box<PublicKey>),
+}
+
 /// The accounts at one moment.
 pub struct Accounts {
     admin: Arc<Admin>,
@@ -117,22 +125,29 @@ impl Accounts {
         name == ADMIN || self.user(name).is_some()
     }
 
+    pub fn password_hash(&self, name: &str) -> Option<&str> {
+        self.user(name)?.text("password")
+    }
+
+    /// Says if what was accepted earlier has been neither changed nor removed.
+    pub fn still_accepts(&self, name: &str, credential: &Credential) -> bool {
+        match credential {
+            Credential::Password(hash) => self.password_hash(name) == hash.as_deref(),
+            Credential::Key(key) => self.accepts_key(name, key),
+        }
+    }
+
     /// A password configured for `admin` replaces the one in the state folder.
     pub fn accepts_password(&self, name: &str, given: &str) -> bool {
-        match self.user(name).and_then(|user| user.text("password")) {
+        match self.password_hash(name) {
             Some(hash) => password::verify(given, hash),
             None => name == ADMIN && password::equal(given, &self.admin.password),
         }
     }
 
     pub fn accepts_key(&self, name: &str, key: &PublicKey) -> bool {
-        let is_this_key = |entry: &Node| {
-            let blob = entry
-                .text("key-data")
-                .and_then(|data| Base64::decode_vec(data).ok());
-            let known = blob.and_then(|blob| PublicKey::from_bytes(&blob).ok());
-            known.is_some_and(|known| known.key_data() == key.key_data())
-        };
+        let is_this_key =
+            |entry| keys::public_key(entry).is_some_and(|known| known.key_data() == key.key_data());
         self.user(name)
             .is_some_and(|user| user.entries("authorized-key").any(is_this_key))
             || (name == ADMIN && self.admin.has_key(key))

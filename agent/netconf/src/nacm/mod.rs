@@ -180,21 +180,24 @@ impl Access {
         let (Some(policy), Some(path)) = (&self.policy, &error.path) else {
             return;
         };
-        if error.tag == ErrorTag::AccessDenied
+        let is_in_request = error.offset.is_some()
             || path
                 .steps
                 .first()
-                .is_some_and(|step| step.schema.is_operation())
-        {
+                .is_some_and(|step| step.schema.is_operation());
+        if error.tag == ErrorTag::AccessDenied || is_in_request {
             return;
         }
         let hidden = !self.may_read_path(path);
+        let mut musts = path.schema().into_iter().flat_map(|schema| &schema.musts);
+        let is_fixed_text = musts.any(|must| must.message.as_ref() == Some(&error.message));
         // A rule that spans entries names the other entry in its message.
-        let may_name_others = matches!(
-            error.tag,
-            ErrorTag::OperationFailed | ErrorTag::InvalidValue
-        ) && (!policy.read_default
-            || policy.rules.iter().any(Rule::hides_data));
+        let may_name_others = !is_fixed_text
+            && matches!(
+                error.tag,
+                ErrorTag::OperationFailed | ErrorTag::InvalidValue
+            )
+            && (!policy.read_default || policy.rules.iter().any(Rule::hides_data));
         if hidden || may_name_others {
             error.message = "the configuration is not valid; the details may concern data that you may not read".into();
             error.info.clear();

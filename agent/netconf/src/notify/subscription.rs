@@ -92,8 +92,10 @@ impl Subscription {
         }
         let mut root = Node::root(shared.schema);
         root.insert(entry.notification.clone());
-        let visible =
-            |place: &Place| !super::events::tells_of_hidden_data(shared.schema, access, place);
+        let visible = |place: &Place| {
+            !self.session.remote.is_hung_up()
+                && !super::events::tells_of_hidden_data(shared.schema, access, place)
+        };
         let view = View::new(Defaults::Explicit).visible(&visible);
         if !self.filter.matches(&view, &root, shared.limits.filter_work) {
             return None;

@@ -15,6 +15,7 @@ pub use origin::OriginFilter;
 use crate::nacm::Access;
 use crate::shared::Shared;
 use crate::state;
+use crate::transport::Remote;
 
 /// Where data is read from.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -53,7 +54,7 @@ impl Query {
     }
 
     /// Does all that can fail. The result holds snapshots, and no lock.
-    pub fn run(self, shared: &Shared, access: Access) -> Result<Retrieval, Error> {
+    pub fn run(self, shared: &Shared, client: &Remote, access: Access) -> Result<Retrieval, Error> {
         let config = match self.source {
             Source::Configuration(target) => shared.store.snapshot(target),
             Source::Operational => shared.store.running(),
@@ -66,11 +67,14 @@ impl Query {
                 &self.filter.footprint(shared.schema),
             ));
         }
-        let readable = |place: &Place| access.may_read(place);
-        let view = self.view(&access, &readable);
-        let selected = self
-            .filter
-            .select(&view, &root, shared.limits.filter_work)?;
+        // With the client gone all data is hidden, which cuts a costly filter short.
+        let readable = |place: &Place| !client.is_hung_up() && access.may_read(place);
+        let selected =
+            self.filter
+                .select(&self.view(&readable), &root, shared.limits.filter_work)?;
+        if client.is_hung_up() {
+            return Err(Error::operation_failed("the session has ended"));
+        }
         Ok(Retrieval {
             query: self,
             access,
@@ -79,13 +83,10 @@ impl Query {
         })
     }
 
-    fn view<'a>(&self, access: &Access, visible: &'a dyn Fn(&Place) -> bool) -> View<'a> {
-        let view = View::new(self.defaults).state_defaults(self.source == Source::Operational);
-        if access.is_unrestricted() && !self.narrows() {
-            view
-        } else {
-            view.visible(visible)
-        }
+    fn view<'a>(&self, visible: &'a dyn Fn(&Place) -> bool) -> View<'a> {
+        View::new(self.defaults)
+            .state_defaults(self.source == Source::Operational)
+            .visible(visible)
     }
 
     fn narrows(&self) -> bool {
@@ -106,13 +107,13 @@ impl Retrieval {
         let mut selected = std::mem::take(&mut self.selected);
         let Self { query, access, .. } = &*self;
         let readable = |place: &Place| access.may_read(place);
-        let unnarrowed = query.view(access, &readable);
+        let unnarrowed = query.view(&readable);
         let kept = |place: &Place| !query.narrows() || self.holds_wanted(&unnarrowed, place);
         selected.retain(kept);
 
         let visible = |place: &Place| readable(place) && (place.schema().is_key || kept(place));
         let annotate = |place: &Place, attributes: &mut String| self.annotate(place, attributes);
-        let mut view = query.view(access, &visible);
+        let mut view = query.view(&visible);
         if query.with_origin || query.tag_set_defaults {
             view = view.annotate(&annotate);
         }

@@ -53,7 +53,10 @@ pub fn get_config(call: Call, mut parameters: Parameters) -> Outcome {
 fn get_from(call: Call, source: Source, mut parameters: Parameters) -> Outcome {
     let filter = Filter::from_parameter(call.shared.schema, parameters.element("filter"))?;
     let query = Query::new(source, filter, defaults(&mut parameters)?);
-    Ok(Answer::Data(BASE, query.run(call.shared, call.access)?))
+    Ok(Answer::Data(
+        BASE,
+        query.run(call.shared, &call.session.remote, call.access)?,
+    ))
 }
 
 /// RFC 8526 section 3.1.1.
@@ -91,7 +94,10 @@ pub fn get_data(call: Call, mut parameters: Parameters) -> Outcome {
     if source != Source::Operational && (query.with_origin || query.origins.is_some()) {
         return Err(Error::invalid_value("only the operational datastore has origins").into());
     }
-    Ok(Answer::Data(NMDA, query.run(call.shared, call.access)?))
+    Ok(Answer::Data(
+        NMDA,
+        query.run(call.shared, &call.session.remote, call.access)?,
+    ))
 }
 
 fn max_depth(parameters: &mut Parameters) -> Result<Option<u16>, Error> {

@@ -19,10 +19,10 @@ use crate::framing::{Decoder, Framing, FramingError};
 use crate::notify::Subscription;
 use crate::rpc::{self, Answer, Reply};
 use crate::shared::Shared;
-use crate::transport::{Event, Link, Peer};
+use crate::transport::{Event, Link, Peer, Seat};
 
 /// Starts the session of an authenticated peer.
-pub fn spawn(shared: Arc<Shared>, peer: Peer, link: Link) {
+pub fn spawn(shared: Arc<Shared>, peer: Peer, seat: Seat, link: Link) {
     let mut session = Session {
         record: shared.sessions.enter(peer, link.remote().clone()),
         decoder: Decoder::new(shared.limits.message_size),
@@ -31,6 +31,7 @@ pub fn spawn(shared: Arc<Shared>, peer: Peer, link: Link) {
         greeted: false,
         subscription: None,
         ending: Ending::Other,
+        _seat: seat,
         link,
         shared,
     };
@@ -64,6 +65,7 @@ struct Session {
     greeted: bool,
     subscription: Option<Subscription>,
     ending: Ending,
+    _seat: Seat,
 }
 
 impl Session {

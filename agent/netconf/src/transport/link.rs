@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use parking_lot::{Condvar, Mutex};
@@ -61,13 +61,13 @@ struct Inbox {
     woken: bool,
     overflowed: bool,
     ended: bool,
-    hung_up: bool,
 }
 
 /// The part of a link that other threads may use.
 pub struct Remote {
     inbox: Mutex<Inbox>,
     changed: Condvar,
+    hung_up: AtomicBool,
     hang_up: Notify,
     pool: Arc<InputPool>,
 }
@@ -80,12 +80,12 @@ impl Remote {
 
     /// Cuts the link, even if the session is stuck writing to it.
     pub fn hang_up(&self) {
-        self.update(|inbox| inbox.hung_up = true);
+        self.update(|_| self.hung_up.store(true, Relaxed));
         self.hang_up.notify_one();
     }
 
     pub fn is_hung_up(&self) -> bool {
-        self.inbox.lock().hung_up
+        self.hung_up.load(Relaxed)
     }
 
     fn update(&self, change: impl FnOnce(&mut Inbox)) {
@@ -97,7 +97,7 @@ impl Remote {
     /// window adjustments through, or both sides would wait for ever.
     pub(super) fn deliver(&self, data: &[u8]) {
         self.update(|inbox| {
-            if inbox.overflowed || inbox.hung_up {
+            if inbox.overflowed || self.is_hung_up() {
                 return;
             }
             let held = inbox.queued + inbox.taken;
@@ -134,6 +134,7 @@ impl Link {
         let remote = Arc::new(Remote {
             inbox: Mutex::default(),
             changed: Condvar::new(),
+            hung_up: AtomicBool::new(false),
             hang_up: Notify::new(),
             pool,
         });
@@ -163,7 +164,7 @@ impl Link {
         pool.resize(inbox.queued + inbox.taken, inbox.queued + held);
         inbox.taken = held;
         loop {
-            if inbox.hung_up {
+            if self.remote.is_hung_up() {
                 return Event::Closed;
             } else if inbox.overflowed {
                 return Event::Overflow;

@@ -13,6 +13,9 @@ use std::time::Duration;
 pub use link::{Event, InputPool, Link, Remote};
 pub use unix::SocketPath;
 
+/// A place among the sessions. It is free once both the stream and the session's thread are done.
+pub type Seat = std::sync::Arc<tokio::sync::OwnedSemaphorePermit>;
+
 /// Who is at the other end of a session.
 #[derive(Clone, Debug)]
 pub struct Peer {

@@ -12,8 +12,8 @@ use tokio::time::{Instant, sleep_until, timeout};
 use tracing::warn;
 
 use super::stall::Stall;
-use super::{Link, Peer};
-use crate::auth::REFUSAL_TIME;
+use super::{Link, Peer, Seat};
+use crate::auth::{Credential, REFUSAL_TIME};
 use crate::session;
 use crate::shared::Shared;
 
@@ -25,7 +25,7 @@ pub struct Handler {
     /// This connection's place among those that are logging in.
     login: Option<OwnedSemaphorePermit>,
     failures: usize,
-    user: Option<String>,
+    user: Option<(String, Credential)>,
     channels: watch::Sender<()>,
     stall: Stall,
 }
@@ -49,10 +49,15 @@ impl Handler {
         }
     }
 
-    fn conclude(&mut self, user: &str, method: &str, accepted: bool) -> Result<Auth, Error> {
-        self.stall.set_refused(!accepted);
-        if accepted {
-            self.user = Some(user.to_owned());
+    fn conclude(
+        &mut self,
+        user: &str,
+        method: &str,
+        accepted: Option<Credential>,
+    ) -> Result<Auth, Error> {
+        self.stall.set_refused(accepted.is_none());
+        if let Some(credential) = accepted {
+            self.user = Some((user.to_owned(), credential));
             self.login = None;
             return Ok(Auth::Accept);
         }
@@ -87,13 +92,14 @@ impl server::Handler for Handler {
         let refuse_at = Instant::now() + REFUSAL_TIME;
         let (accounts, name, password) =
             (self.shared.accounts(), user.to_owned(), password.to_owned());
+        let credential = Credential::Password(accounts.password_hash(user).map(String::from));
         let check =
             tokio::task::spawn_blocking(move || accounts.accepts_password(&name, &password));
         let accepted = check.await.unwrap_or(false);
         if !accepted {
             sleep_until(refuse_at).await;
         }
-        self.conclude(user, "password", accepted)
+        self.conclude(user, "password", accepted.then_some(credential))
     }
 
     async fn auth_publickey_offered(
@@ -112,7 +118,8 @@ impl server::Handler for Handler {
         key: VerifiedPublicKey<'_>,
     ) -> Result<Auth, Error> {
         let accepted = self.shared.accounts().accepts_key(user, key.public_key);
-        self.conclude(user, "publickey", accepted)
+        let credential = Credential::Key(Box::new(key.public_key.clone()));
+        self.conclude(user, "publickey", accepted.then_some(credential))
     }
 
     async fn channel_open_session(
@@ -121,7 +128,11 @@ impl server::Handler for Handler {
         reply: ChannelOpenHandle,
         _: &mut Session,
     ) -> Result<(), Error> {
-        let user = self.user.clone().ok_or(Error::NotAuthenticated)?;
+        let (user, credential) = self.user.as_ref().ok_or(Error::NotAuthenticated)?;
+        if !self.shared.accounts().still_accepts(user, credential) {
+            warn!(user, address = %self.address, "closed: its login has been revoked");
+            return Err(Error::NotAuthenticated);
+        }
         let Ok(seat) = self.shared.ssh_seats.clone().try_acquire_owned() else {
             warn!(user, address = %self.address, "refused: too many sessions (--max-sessions)");
             reply.reject(ChannelOpenFailure::ResourceShortage).await;
@@ -129,13 +140,13 @@ impl server::Handler for Handler {
         };
         reply.accept().await;
         let peer = Peer {
-            user,
+            user: user.clone(),
             host: Some(self.address.ip().to_canonical()),
         };
         let (shared, in_use) = (self.shared.clone(), self.channels.subscribe());
         tokio::spawn(async move {
-            serve_channel(shared, peer, channel).await;
-            drop((seat, in_use));
+            serve_channel(shared, peer, Arc::new(seat), channel).await;
+            drop(in_use);
         });
         Ok(())
     }
@@ -207,7 +218,7 @@ impl server::Handler for Handler {
     }
 }
 
-async fn serve_channel(shared: Arc<Shared>, peer: Peer, channel: Channel<Msg>) {
+async fn serve_channel(shared: Arc<Shared>, peer: Peer, seat: Seat, channel: Channel<Msg>) {
     let (mut incoming, outgoing) = channel.split();
     let subsystem = async {
         loop {
@@ -221,7 +232,7 @@ async fn serve_channel(shared: Arc<Shared>, peer: Peer, channel: Channel<Msg>) {
     if let Ok(Some(())) = timeout(shared.limits.login_time(), subsystem).await {
         let (link, output) = Link::new(shared.input_pool.clone());
         let remote = link.remote().clone();
-        session::spawn(shared, peer, link);
+        session::spawn(shared, peer, seat.clone(), link);
         let read = async {
             while let Some(message) = incoming.wait().await {
                 match message {

@@ -11,7 +11,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{UnixListener, UnixStream};
 use tracing::warn;
 
-use super::{Link, Peer};
+use super::{Link, Peer, Seat};
 use crate::framing::Framing;
 use crate::session;
 use crate::shared::Shared;
@@ -75,9 +75,9 @@ async fn admit(shared: Arc<Shared>, mut stream: UnixStream) {
     };
     let refusal = match (
         shared.accounts().local_user(uid),
-        shared.local_seats.try_acquire(),
+        shared.local_seats.clone().try_acquire_owned(),
     ) {
-        (Some(user), Ok(_seat)) => return serve(&shared, user, stream).await,
+        (Some(user), Ok(seat)) => return serve(&shared, user, Arc::new(seat), stream).await,
         (Some(_), Err(_)) => "too many sessions (--max-sessions)".to_owned(),
         (None, _) => format!("uid {uid} is not root, the agent's own user, or a configured user"),
     };
@@ -86,11 +86,16 @@ async fn admit(shared: Arc<Shared>, mut stream: UnixStream) {
     let _ = stream.write_all(&message).await;
 }
 
-async fn serve(shared: &Arc<Shared>, user: String, mut stream: UnixStream) {
+async fn serve(shared: &Arc<Shared>, user: String, seat: Seat, mut stream: UnixStream) {
     let (mut reader, writer) = stream.split();
     let (link, carrier) = Link::new(shared.input_pool.clone());
     let remote = link.remote().clone();
-    session::spawn(shared.clone(), Peer { user, host: None }, link);
+    session::spawn(
+        shared.clone(),
+        Peer { user, host: None },
+        seat.clone(),
+        link,
+    );
     let read = async {
         let mut buffer = vec![0; 1 << 16];
         while let Ok(length @ 1..) = reader.read(&mut buffer).await {
