@@ -60,14 +60,31 @@ def test_the_package_installs_works_and_goes(lab, home):
     assert not (root / "usr").exists()
 
 
+def unit_setting(name):
+    return re.search(f"{name}=(.*)", (ROOT / "packaging/segue.service").read_text())[1].split()
+
+
+def system_calls(names):
+    """Expands systemd's groups."""
+    calls = {name for name in names if name[0] != "@"}
+    if groups := set(names) - calls:
+        listing = run("systemd-analyze", "syscall-filter", *groups)
+        calls |= system_calls(re.findall(r"(?m)^ +(@?\w\S*)$", listing))
+    return calls
+
+
 @pytest.mark.parametrize("io", ["packet", "xdp"])
-def test_the_capabilities_of_the_unit_are_enough(lab, io):
-    unit = (ROOT / "packaging/segue.service").read_text()
-    names = re.search(r"AmbientCapabilities=(.*)", unit)[1].lower().split()
-    granted = ",".join(["-all", *(name.replace("cap_", "+") for name in names)])
+def test_what_the_unit_allows_is_enough(lab, monkeypatch, io):
+    """Runs the agent as the unit's kind of user, with its capabilities, and records its calls."""
     node, peer = lab.segue("segue", "--io", io, start=False), lab.host("peer")
     lab.link((node, "east"), (peer, "west", "2001:db8:12::2/64"))
-    node.start(wrapper=("setpriv", "--no-new-privs", f"--bounding-set={granted}"))
+    lab.folder.chmod(0o755)
+    run("chown", "-R", "65534", node.folder)
+    monkeypatch.setattr("lab.agent.SEGUE", shutil.copy(SEGUE, node.folder))
+    granted = ",".join("+" + name[4:].lower() for name in unit_setting("AmbientCapabilities"))
+    user = "setpriv", "--no-new-privs", "--reuid=65534", "--regid=65534", "--clear-groups"
+    capabilities = f"--inh-caps={granted}", f"--ambient-caps={granted}"
+    node.start(wrapper=(*user, *capabilities, "strace", "-Dfo", node.folder / "calls"))
     for role in "headend", "controller":
         node.cli("apply", ROOT / f"examples/{role}.xml")
     node.wait_for_ports("east")
@@ -75,6 +92,15 @@ def test_the_capabilities_of_the_unit_are_enough(lab, io):
     assert node.values("agent/unapplied/reason") + node.values("bgp/state/listen-error") == []
     peer.ip("route add fc00::/16 via 2001:db8:12::1")
     assert peer.ping("fc00:0:1:d6::")
+    assert node.stop() == 0
+
+    calls = (node.folder / "calls").read_text(errors="replace")
+    used = set(re.findall(r"(?m)^\d+ +(\w+)\(", calls))
+    assert "fsync" in used
+    assert used <= system_calls(unit_setting("SystemCallFilter"))
+    families = set(re.findall(r"socket(?:pair)?\((\w+)", calls))
+    assert families <= set(unit_setting("RestrictAddressFamilies"))
+    assert "PROT_WRITE|PROT_EXEC" not in calls
 
 
 @pytest.mark.soak
