@@ -106,8 +106,9 @@ def test_what_the_unit_allows_is_enough(lab, monkeypatch, io):
 @pytest.mark.soak
 @pytest.mark.timeout(3600)
 def test_cargo_installs_it_from_a_git_url(lab, home):
-    """Takes what is committed, and reuses the compiled dependencies."""
-    build = "--debug", "--target-dir", ROOT / "target", "--root", home
+    """Takes what is committed. In our own target folder, cargo would find nothing to build."""
+    build = "--debug", "--target-dir", home / "target", "--root", home
     url = f"file://{ROOT}"
     run("cargo", "install", "--locked", "--git", url, "segue", *build, env=os.environ | TOOLCHAIN)
+    shutil.rmtree(home / "target")
     works_alone(lab, home / "bin/segue")
