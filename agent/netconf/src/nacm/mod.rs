@@ -1,5 +1,6 @@
 //! The NETCONF Access Control Model (RFC 8341).
 
+mod redact;
 mod rule;
 mod write;
 
@@ -7,7 +8,7 @@ use std::cell::LazyCell;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-use segue_datastore::{Error, ErrorTag, Node, Path, Place, Schema, SchemaRef};
+use segue_datastore::{Error, Node, Path, Place, Schema, SchemaRef};
 
 use self::rule::{Object, Right, Rule};
 use crate::auth::ADMIN;
@@ -173,37 +174,5 @@ impl Access {
             }
         }
         part
-    }
-
-    /// Takes out of an error about stored data what the user could not have read.
-    pub fn redact(&self, error: &mut Error) {
-        let (Some(policy), Some(path)) = (&self.policy, &error.path) else {
-            return;
-        };
-        let is_in_request = error.offset.is_some()
-            || path
-                .steps
-                .first()
-                .is_some_and(|step| step.schema.is_operation());
-        if error.tag == ErrorTag::AccessDenied || is_in_request {
-            return;
-        }
-        let hidden = !self.may_read_path(path);
-        let mut musts = path.schema().into_iter().flat_map(|schema| &schema.musts);
-        let is_fixed_text = musts.any(|must| must.message.as_ref() == Some(&error.message));
-        // A rule that spans entries names the other entry in its message.
-        let may_name_others = !is_fixed_text
-            && matches!(
-                error.tag,
-                ErrorTag::OperationFailed | ErrorTag::InvalidValue
-            )
-            && (!policy.read_default || policy.rules.iter().any(Rule::hides_data));
-        if hidden || may_name_others {
-            error.message = "the configuration is not valid; the details may concern data that you may not read".into();
-            error.info.clear();
-        }
-        if hidden {
-            error.path = None;
-        }
     }
 }
