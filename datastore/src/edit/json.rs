@@ -195,6 +195,11 @@ fn scalar(leaf: SchemaRef, value_type: &Type, json: &Value) -> Result<Text, Erro
     let text = match json {
         Value::String(text) => text.clone(),
         Value::Array(_) => String::new(),
+        // Some tools write every number with a point. Small ones are exact all the same.
+        Value::Number(number) if number.is_f64() => match number.as_f64() {
+            Some(exact) if exact.abs() <= u32::MAX.into() => exact.to_string(),
+            _ => number.to_string(),
+        },
         other => other.to_string(),
     };
     value::canonical(leaf, &text, &|module| {

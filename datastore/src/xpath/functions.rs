@@ -1,6 +1,7 @@
 //! The functions of XPath 1.0 section 4 and RFC 7950 section 10.
 
 use std::collections::HashMap;
+use std::time::Instant;
 
 use segue_yang::xpath::{Expr, Function};
 use segue_yang::{Base, Kind, Type, matches_pattern};
@@ -11,8 +12,8 @@ use super::{Evaluator, Focus, Value};
 use crate::view::Role;
 use crate::{Error, Place};
 
-/// The work that a regular expression is charged for, as it is compiled at each call.
-const PATTERN_STEPS: usize = 100;
+/// A regular expression can backtrack out of sight, so it is charged for by its time.
+const NANOSECONDS_PER_STEP: u128 = 200;
 
 impl Evaluator<'_> {
     pub(super) fn call(
@@ -161,8 +162,10 @@ impl Evaluator<'_> {
     }
 
     fn re_match(&self, text: &str, pattern: &str) -> Result<bool, Error> {
-        self.spend(PATTERN_STEPS + pattern.len())?;
-        matches_pattern(pattern, text).ok_or_else(|| {
+        let start = Instant::now();
+        let matches = matches_pattern(pattern, text);
+        self.spend((start.elapsed().as_nanos() / NANOSECONDS_PER_STEP) as usize)?;
+        matches.ok_or_else(|| {
             Error::invalid_value(
                 "Invalid XPath: the pattern of re-match() is malformed or too costly.",
             )

@@ -1,5 +1,7 @@
 //! Recognising predicates that give all the keys of a list.
 
+use std::cell::Cell;
+
 use segue_yang::xpath::{Axis, Expr, Function, Operator, Origin, Prefixes, Step, Test};
 use segue_yang::{Base, Kind, SchemaRef};
 
@@ -85,6 +87,7 @@ impl Evaluator<'_> {
         if !list.is_keyed() {
             return Ok(None);
         }
+        self.spend(predicates.iter().map(size).sum())?;
         let (equations, mut keys) = (equations(predicates), Vec::new());
         for leaf in key_leaves(list) {
             let equation = equations.iter().find(|(step, _)| is_key_step(step, leaf));
@@ -186,6 +189,16 @@ fn ignores_context(expr: &Expr) -> bool {
         Expr::Call(function, arguments) => *function == Function::Current || !arguments.is_empty(),
         _ => true,
     })
+}
+
+/// The number of parts that looking for equations in a predicate may visit.
+fn size(predicate: &Expr) -> usize {
+    let count = Cell::new(0);
+    all_parts(predicate, &|_| {
+        count.update(|count| count + 1);
+        true
+    });
+    count.get()
 }
 
 /// Whether `test` holds for an expression and for each part of it that has the same context.

@@ -37,10 +37,7 @@ impl Evaluator<'_> {
                 .children()
                 .filter(|child| ways.contains(child))
             {
-                for instance in self.view.instances(&place, child) {
-                    self.spend(1)?;
-                    pending.push(instance);
-                }
+                self.gather(&place, child, &mut pending)?;
             }
             if place
                 .schema()
@@ -130,7 +127,7 @@ impl Evaluator<'_> {
                 {
                     match self.keys(child, &step.predicates, known, place)? {
                         Some(keys) => found.extend(self.view.entry(place, child, &keys)),
-                        None => self.gather(self.view.instances(place, child), found)?,
+                        None => self.gather(place, child, found)?,
                     }
                 }
             }
@@ -160,20 +157,25 @@ impl Evaluator<'_> {
         Ok(())
     }
 
+    /// Hidden instances are charged for too, as finding that they are hidden is work.
     fn gather(
         &self,
-        mut places: impl Iterator<Item = Place>,
+        parent: &Place,
+        child: SchemaRef,
         found: &mut Vec<Place>,
     ) -> Result<(), Error> {
-        places.try_for_each(|place| self.spend(1).map(|()| found.push(place)))
+        self.spend(parent.node().count_of(child))?;
+        found.extend(self.view.instances(parent, child));
+        Ok(())
     }
 
-    fn children(&self, place: &Place, found: &mut Vec<Place>) -> Result<(), Error> {
+    pub(super) fn children(&self, place: &Place, found: &mut Vec<Place>) -> Result<(), Error> {
         if place.role() != Role::Text && place.node().value().is_some_and(|value| !value.is_empty())
         {
             found.push(place.child_as(place.node().clone(), Role::Text));
         }
-        self.gather(self.view.each_child(place), found)
+        self.spend(1)?;
+        (place.schema().children()).try_for_each(|child| self.gather(place, child, found))
     }
 
     fn descendants(&self, place: &Place, found: &mut Vec<Place>) -> Result<(), Error> {

@@ -56,14 +56,12 @@ impl Evaluator<'_> {
     pub(super) fn string_of(&self, place: &Place) -> Result<String, Error> {
         let value = place.node().value();
         self.spend(1 + value.map_or(0, str::len) / BYTES_PER_STEP)?;
-        match value {
-            Some(value) => Ok(value.to_owned()),
-            None => self
-                .view
-                .each_child(place)
-                .map(|child| self.string_of(&child))
-                .collect(),
+        if let Some(value) = value {
+            return Ok(value.to_owned());
         }
+        let mut children = Vec::new();
+        self.children(place, &mut children)?;
+        children.iter().map(|child| self.string_of(child)).collect()
     }
 }
 

@@ -17,7 +17,7 @@ fn faults(text: impl AsRef<[u8]>) -> Vec<String> {
 #[test]
 fn a_file_means_the_same_however_it_was_saved() {
     let xml = "<zoo xmlns='urn:zoo'>\n<!-- note --><motto>caf\u{e9}\n!</motto><limit>\n 03 </limit></zoo>";
-    let json = "// note\n{\"zoo:zoo\": {\"motto\": \"caf\u{e9}\\n!\", /* \" */ \"limit\": 3}}";
+    let json = "// note\n{\"zoo:zoo\": {\"motto\": \"caf\u{e9}\\n!\", /* \" */ \"limit\": 3.0}}";
     let declared = |encoding: &str| format!("<?xml version='1.0' encoding='{encoding}'?>\n{xml}");
     let mut variants: Vec<Vec<u8>> = vec![
         declared("ISO-8859-1").chars().map(|c| c as u8).collect(),

@@ -172,6 +172,21 @@ fn work_is_bounded() {
             "{xpath}"
         );
     }
+    let hide_pens = |place: &Place| place.node().name() != "pen";
+    let backtracking = "/zoo/pen[re-match('aaaaaaaaaaaaaaaaaaaaaaaaacb', '(a|aa)+b')]";
+    for (view, xpath) in [
+        (
+            View::new(Defaults::Explicit).visible(&hide_pens),
+            "//*[//*[/zoo/pen]]",
+        ),
+        (View::new(Defaults::Explicit), backtracking),
+    ] {
+        assert_eq!(
+            tag(view.select(&parse(xpath), &config, 20_000)),
+            "resource-denied",
+            "{xpath}"
+        );
+    }
     assert_eq!(
         tag(View::new(Defaults::Explicit).select(&parse("1 + 1"), &config, 100)),
         "invalid-value"
