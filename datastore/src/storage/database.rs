@@ -54,13 +54,13 @@ impl Database {
         Ok(self.sled.get(key)?.map(Bytes))
     }
 
-    /// Sets or removes a value, and gives the old one.
-    pub fn set(&self, key: &[u8], value: Option<&[u8]>) -> io::Result<Option<Bytes>> {
-        let old = match value {
+    /// Sets or removes a value.
+    pub fn set(&self, key: &[u8], value: Option<&[u8]>) -> io::Result<()> {
+        match value {
             Some(value) => self.sled.insert(key, value)?,
             None => self.sled.remove(key)?,
         };
-        Ok(old.map(Bytes))
+        Ok(())
     }
 
     /// The keys that start with `prefix`, in order, with their values.

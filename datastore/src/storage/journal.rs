@@ -6,9 +6,10 @@ use std::collections::{BTreeMap, VecDeque};
 use std::io;
 use std::time::{Duration, SystemTime};
 
+use super::buckets::Changes;
 use super::database::Database;
 use super::head::Head;
-use super::wire::{Input, put_bytes, put_number};
+use super::wire::{Input, malformed, put_bytes, put_number};
 
 const JOURNAL: u8 = b'j';
 /// The part of an entry that is written last and removed first, and so makes it whole.
@@ -50,20 +51,20 @@ pub(super) struct Entry {
     pub commit: Option<Commit>,
 }
 
+/// The keys and old values of the records that a write changes.
+#[derive(Default)]
+pub(super) struct Undo(Vec<u8>);
+
+impl Undo {
+    pub fn push(&mut self, key: &[u8], old: Option<&[u8]>) {
+        put_bytes(&mut self.0, key);
+        put_bytes(&mut self.0, old.unwrap_or_default());
+    }
+}
+
 impl Entry {
-    /// Saves the present values of `keys`. Each comes with whether it may have one.
-    pub fn write<'k>(
-        &self,
-        database: &Database,
-        keys: impl Iterator<Item = (&'k [u8], bool)>,
-    ) -> io::Result<()> {
-        let mut undo = Vec::new();
-        for (key, may_exist) in keys {
-            let old = if may_exist { database.get(key)? } else { None };
-            put_bytes(&mut undo, key);
-            put_bytes(&mut undo, old.as_deref().unwrap_or_default());
-        }
-        for (part, bytes) in (HEADER + 1..).zip(undo.chunks(PART_SIZE)) {
+    pub fn write(&self, database: &Database, undo: Undo) -> io::Result<()> {
+        for (part, bytes) in (HEADER + 1..).zip(undo.0.chunks(PART_SIZE)) {
             database.set(&key(self.sequence, part), Some(bytes))?;
         }
         let mut header = Vec::new();
@@ -77,9 +78,7 @@ impl Entry {
             );
             put_bytes(&mut header, user.as_bytes());
         }
-        database
-            .set(&key(self.sequence, HEADER), Some(&header))
-            .map(drop)
+        database.set(&key(self.sequence, HEADER), Some(&header))
     }
 
     fn decode(sequence: u64, header: &[u8]) -> Option<Self> {
@@ -104,10 +103,6 @@ fn prefix(sequence: u64) -> Vec<u8> {
     [&[JOURNAL][..], &sequence.to_be_bytes()].concat()
 }
 
-fn malformed() -> io::Error {
-    io::Error::new(io::ErrorKind::InvalidData, "a journal entry is malformed")
-}
-
 /// The sequence numbers of the commits after commit `id`, oldest first.
 pub(super) fn after(journal: &VecDeque<Entry>, id: u64) -> Vec<u64> {
     let is_later = |entry: &&Entry| entry.commit.as_ref().is_some_and(|commit| commit.id > id);
@@ -127,8 +122,7 @@ pub(super) fn records_before(database: &Database, sequences: &[u64]) -> io::Resu
             undo.extend_from_slice(&part?.1);
         }
         let mut input = Input(&undo);
-        while !input.0.is_empty() {
-            let (key, old) = input.bytes().zip(input.bytes()).ok_or_else(malformed)?;
+        while let Some((key, old)) = input.pair()? {
             records.insert(key.to_vec(), (!old.is_empty()).then(|| old.to_vec()));
         }
     }
@@ -136,7 +130,7 @@ pub(super) fn records_before(database: &Database, sequences: &[u64]) -> io::Resu
 }
 
 pub(super) fn remove(database: &Database, sequence: u64) -> io::Result<()> {
-    (database.scan(&prefix(sequence))).try_for_each(|part| database.set(&part?.0, None).map(drop))
+    (database.scan(&prefix(sequence))).try_for_each(|part| database.set(&part?.0, None))
 }
 
 /// Undoes what was written beyond `head`, clears away entries that are not whole, and gives the rest.
@@ -156,9 +150,11 @@ pub(super) fn recover(database: &Database, head: &Head) -> io::Result<VecDeque<E
         match entry {
             Some(entry) if sequence <= head.sequence => journal.push_front(entry),
             Some(_) => {
+                let mut changes = Changes::new(database);
                 for (key, old) in records_before(database, &[sequence])? {
-                    database.set(&key, old.as_deref())?;
+                    changes.update(&key, |_| old)?;
                 }
+                changes.write()?;
                 remove(database, sequence)?;
             }
             None => remove(database, sequence)?,

@@ -8,6 +8,7 @@ use std::path::Path;
 
 use segue_yang::Schema;
 
+use super::buckets::for_each_record;
 use super::database::{Database, without_panic};
 use super::folder::{Folder, OpenError};
 use super::head::{BadHead, Head};
@@ -72,11 +73,12 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
         (Space::Running, &mut running),
         (Space::Startup, &mut startup),
     ] {
-        for record in database.scan(&[space as u8]) {
-            let (key, value) = record?;
-            found.replace_in_digest(&key, None, Some(&value));
-            fit = fit.and_then(|()| decoder.apply(config, &key, Some(&value)));
-        }
+        for_each_record(&database, space, |key, value| {
+            found.replace_in_digest(key, None, Some(value));
+            if fit.is_ok() {
+                fit = decoder.apply(config, key, Some(value));
+            }
+        })?;
     }
     journal::require_complete(&journal, &head)?;
     if found.digest != head.digest {

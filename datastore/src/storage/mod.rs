@@ -4,6 +4,7 @@
 //! moves the head. So the head alone says what is committed: whatever sled holds beyond it is
 //! undone when the store is opened, and less than it is damage.
 
+mod buckets;
 mod database;
 mod folder;
 mod head;
@@ -12,18 +13,19 @@ mod load;
 mod record;
 mod wire;
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::VecDeque;
 use std::io;
 use std::path::PathBuf;
 
 use segue_yang::Schema;
 
+use buckets::Changes;
 use database::{Database, without_panic};
 use folder::Folder;
 pub use folder::OpenError;
 use head::{Head, HeadFile};
 pub use journal::Commit;
-use journal::Entry;
+use journal::{Entry, Undo};
 pub use load::read_stopped;
 pub use record::decode_record;
 
@@ -171,26 +173,22 @@ impl Storage {
             sequence: head.sequence,
             commit,
         };
-        let changes: BTreeMap<_, _> = (delta.changes.iter())
-            .map(|change| (record::key(space, &change.path), change))
-            .collect();
-        let may_exist = |change: &crate::Change| keep_foreign || change.old.is_some();
-        entry.write(
-            database,
-            changes
-                .iter()
-                .map(|(key, change)| (&key[..], may_exist(change))),
-        )?;
-        for (key, change) in &changes {
-            let stored = if keep_foreign {
-                database.get(key)?
-            } else {
-                None
-            };
-            let new = record::encode(change.schema(), change.new.as_ref(), stored.as_deref());
-            let old = database.set(key, new.as_deref())?;
-            head.replace_in_digest(key, old.as_deref(), new.as_deref());
+        let (mut records, mut undo) = (Changes::new(database), Undo::default());
+        for change in &delta.changes {
+            let key = record::key(space, &change.path);
+            records.update(&key, |old| {
+                let new = record::encode(
+                    change.schema(),
+                    change.new.as_ref(),
+                    old.filter(|_| keep_foreign),
+                );
+                undo.push(&key, old);
+                head.replace_in_digest(&key, old, new.as_deref());
+                new
+            })?;
         }
+        entry.write(database, undo)?;
+        records.write()?;
         for &sequence in &expired {
             journal::remove(database, sequence)?;
         }
