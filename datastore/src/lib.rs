@@ -38,4 +38,4 @@ pub use tree::{
 pub use validate::{Findings, Rules};
 pub use value::value_from_xml;
 pub use view::{Defaults, Place, View, gather_places};
-pub use xpath::{footprint, parse_xpath};
+pub use xpath::{absent_module, footprint, parse_xpath};

@@ -4,8 +4,8 @@ use segue_yang::{Base, SchemaRef, Type, ValueError};
 use sha_crypt::{PasswordHasher, ShaCrypt};
 
 use crate::spelling::{abridged, closest};
-use crate::xml::{Scope, with_module_names};
-use crate::{Error, Text};
+use crate::xml::{Scope, is_xml_char, with_module_names};
+use crate::{Error, Path, Step, Text};
 
 /// Enumerations up to this size are listed in a refusal.
 const LISTED_NAMES: usize = 12;
@@ -27,6 +27,12 @@ pub(crate) fn canonical(
     if value_type.is_plainly_canonical(text) {
         return Ok(text.into());
     }
+    if let Some(c) = text.chars().find(|&c| !is_xml_char(c)) {
+        return Err(Error::invalid_value(format!(
+            "A value cannot hold U+{:04X}.",
+            u32::from(c)
+        )));
+    }
     // White space counts in a string. Around anything else it is only layout.
     let spellings = [
         Some(text),
@@ -35,7 +41,7 @@ pub(crate) fn canonical(
     let mut refusal = None;
     for text in spellings.into_iter().flatten() {
         for member in value_type.members() {
-            match check(member, text, module_of) {
+            match check(leaf, member, text, module_of) {
                 Ok(value) => return Ok(value),
                 Err(error) => refusal = Some(error),
             }
@@ -50,11 +56,15 @@ pub(crate) fn canonical_if_valid(
     text: &str,
     module_of: &dyn Fn(&str) -> Option<&'static str>,
 ) -> Option<Text> {
+    if leaf.value_type.as_ref()?.is_plainly_canonical(text) {
+        return Some(text.into());
+    }
     (leaf.value_type.as_ref()?.members().iter())
-        .find_map(|member| check(member, text, module_of).ok())
+        .find_map(|member| check(leaf, member, text, module_of).ok())
 }
 
 fn check(
+    leaf: SchemaRef,
     member: &Type,
     text: &str,
     module_of: &dyn Fn(&str) -> Option<&'static str>,
@@ -68,7 +78,22 @@ fn check(
         ),
         app_tag: None,
     })?;
-    Ok(member.canonical(&text)?.as_ref().into())
+    match member.canonical(&text) {
+        Ok(canonical) => Ok(canonical.as_ref().into()),
+        Err(_) if is_rule_path(leaf, member, &text) => Ok(text.into()),
+        Err(refusal) => Err(refusal),
+    }
+}
+
+/// RFC 8341 lets the path of a rule give only some of a list's keys, which libyang refuses.
+fn is_rule_path(leaf: SchemaRef, member: &Type, text: &str) -> bool {
+    const USER: &str = "$USER";
+    let has_sound_keys = |path: Path| {
+        let mut keys = path.steps.iter().flat_map(Step::key_leaves);
+        keys.all(|(leaf, key)| *key == USER || leaf.canonical(key).is_ok())
+    };
+    member.name.as_deref() == Some("node-instance-identifier")
+        && Path::parse_rule(leaf.schema(), text, USER).is_some_and(has_sound_keys)
 }
 
 /// Puts libyang's refusal in an operator's words. A module's own `error-message` is kept.
@@ -77,7 +102,7 @@ fn explain(leaf: SchemaRef, value_type: &Type, text: &str, refusal: Option<Value
     let is_libyangs = ["Unsatisfied ", "Invalid ", "Value \"", "Failed to "]
         .iter()
         .any(|start| reason.starts_with(start));
-    let shown = match leaf.deny_all {
+    let shown = match leaf.is_secret() {
         true => "The value".to_owned(),
         false => format!("\"{}\"", abridged(text)),
     };
@@ -86,7 +111,7 @@ fn explain(leaf: SchemaRef, value_type: &Type, text: &str, refusal: Option<Value
     let message = match (&value_type.base, &value_type.name) {
         (Base::Union(_), None) => format!("{shown} fits none of the types of \"{name}\"."),
         (Base::Union(_), Some(typedef)) => format!("{shown} is not a valid {typedef}."),
-        _ if !is_libyangs && !leaf.deny_all => abridged(&reason),
+        _ if !is_libyangs && !leaf.is_secret() => abridged(&reason),
         (Base::Integer { ranges, .. }, _) => {
             let ranges: Vec<_> = (ranges.iter())
                 .map(|range| match range.start() == range.end() {
@@ -107,12 +132,15 @@ fn explain(leaf: SchemaRef, value_type: &Type, text: &str, refusal: Option<Value
                 false => format!("{shown} is not a value of \"{name}\"."),
             }
         }
+        (Base::Path, _) if !leaf.is_secret() => format!(
+            "{shown} is not the path of a node in the loaded modules. Check its names, prefixes and keys."
+        ),
         (Base::Boolean, _) => format!("{shown} is neither \"true\" nor \"false\"."),
         (Base::Identity, _) => return unknown_identity(leaf, value_type, text),
         (Base::String | Base::Ipv6Address, Some(typedef)) if !reason.contains("length") => {
             format!("{shown} is not a valid {typedef}.")
         }
-        _ if leaf.deny_all => {
+        _ if leaf.is_secret() => {
             format!("The value does not have the length or form that \"{name}\" needs.")
         }
         _ => abridged(&reason),
@@ -153,7 +181,7 @@ fn unknown_identity(leaf: SchemaRef, value_type: &Type, text: &str) -> Error {
 pub(crate) fn hash_if_clear(leaf: SchemaRef, value: Text) -> Result<Text, Error> {
     /// SHA-crypt takes time in the square of the length.
     const LONGEST: usize = 1024;
-    let is_password = leaf.deny_all && leaf.value_type.as_ref().is_some_and(Type::is_password);
+    let is_password = leaf.value_type.as_ref().is_some_and(Type::is_password);
     let Some(clear) = value.strip_prefix("$0$").filter(|_| is_password) else {
         return Ok(value);
     };

@@ -349,3 +349,15 @@ def test_denials_are_counted(olga, admin):
     with denied():
         session.edit(c.tunnel(1, "2001:db8::1", "fc00::1"))
     assert counts() == [operations + 1, writes + 1]
+
+
+def test_admin_can_cancel_a_persistent_commit_that_another_user_left(agent, olga, admin):
+    olga()
+    holder = Session.login(agent, "olga")
+    holder.ok("commit", "<confirmed/>", persist="never told")
+    admin.ok("kill-session", session_id=holder.id)
+    with pytest.raises(Refused, match=r"^in-use"):
+        admin.edit(motto("kept out"))
+    admin.ok("cancel-commit")
+    admin.edit(motto("back in"))
+    assert admin.motto() == "back in"

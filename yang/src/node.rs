@@ -188,6 +188,12 @@ impl SchemaNode {
         self.children().find(|child| child.kind == Kind::Output)
     }
 
+    /// Whether values must be kept out of messages and logs. NACM's own rules are guarded from
+    /// readers, but whoever writes them needs to be told what is wrong.
+    pub fn is_secret(&self) -> bool {
+        self.deny_all && self.has_value() && self.module().name != "ietf-netconf-acm"
+    }
+
     /// Whether instances hold a value, not children.
     pub fn has_value(&self) -> bool {
         matches!(self.kind, Kind::Leaf | Kind::LeafList | Kind::Any)

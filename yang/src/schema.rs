@@ -115,6 +115,11 @@ impl Schema {
         &self.nodes[id]
     }
 
+    /// The number of schema nodes.
+    pub fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
     /// The node at a path without keys, such as `/segue-srv6:srv6/sid`.
     pub fn find(&'static self, path: &str) -> Option<SchemaRef> {
         (path.split('/').filter(|name| !name.is_empty()))

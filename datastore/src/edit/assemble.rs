@@ -1,5 +1,7 @@
 //! Putting an edit together from what a parser finds, and noting what does not fit.
 
+use std::collections::HashSet;
+
 use segue_yang::{Kind, SchemaRef};
 
 use super::{Directives, Edit, Item, Operation};
@@ -44,6 +46,8 @@ pub(super) struct Open {
     first_fault: usize,
     plain: Builder,
     others: Vec<Item>,
+    /// Those `others` that are plain, and that nothing has been done to since.
+    plain_others: HashSet<Step>,
     /// The schemas of those `others` that are in a choice.
     cases: Vec<SchemaRef>,
     locations: Vec<Location>,
@@ -87,6 +91,7 @@ impl Assembler {
             first_fault: self.faults.len(),
             plain: Builder::default(),
             others: Vec::new(),
+            plain_others: HashSet::new(),
             cases: Vec::new(),
             locations: Vec::new(),
         }
@@ -184,7 +189,7 @@ impl Assembler {
         )
     }
 
-    fn add(&mut self, parent: &mut Open, mut item: Item, offset: usize, children: Vec<Location>) {
+    fn add(&mut self, parent: &mut Open, item: Item, offset: usize, children: Vec<Location>) {
         let schema = item.node.schema();
         if self.purpose == Purpose::Locate {
             parent.locations.push(Location {
@@ -212,30 +217,58 @@ impl Assembler {
                 offset,
             );
         }
-        if !schema.is_key && (!item.is_plain() || !parent.others.is_empty()) {
-            if !removes && !schema.cases.is_empty() && !parent.cases.contains(&schema) {
-                parent.cases.push(schema);
-            }
-            return parent.others.push(item);
-        }
-        // A container may be given in parts, as when files are joined.
-        if schema.kind == Kind::Container
-            && let Some(mut earlier) = parent.plain.get(schema).cloned()
-        {
-            earlier.merge(&item.node);
-            item.node = earlier;
-            parent.plain.add(item.node);
-        } else if let Some(earlier) = parent.plain.add(item.node) {
-            let error = Error::bad_element(
-                &schema.name,
-                format!("This \"{}\" is given twice.", schema.name),
+        let repeated = match !schema.is_key && (!item.is_plain() || !parent.others.is_empty()) {
+            true => parent.add_other(item, removes),
+            false => parent.add_plain(item.node),
+        };
+        if let Some(step) = repeated {
+            let message = format!("This \"{}\" is given twice.", schema.name);
+            self.fault(
+                Error::bad_element(&schema.name, message),
+                Some(step),
+                offset,
             );
-            self.fault(error, Some(Step::to(&earlier)), offset);
         }
     }
 }
 
 impl Open {
+    /// Gives the step to the node if it repeats an earlier one. A container may be given in parts,
+    /// as when files are joined.
+    fn add_plain(&mut self, mut node: Node) -> Option<Step> {
+        let is_container = node.schema().kind == Kind::Container;
+        if let Some(mut earlier) = self
+            .plain
+            .get(node.schema())
+            .filter(|_| is_container)
+            .cloned()
+        {
+            earlier.merge(&node);
+            node = earlier;
+        }
+        self.plain
+            .add(node)
+            .filter(|_| !is_container)
+            .map(|earlier| Step::to(&earlier))
+    }
+
+    /// As [`add_plain`](Self::add_plain), for an item that has attributes or follows one that has.
+    fn add_other(&mut self, item: Item, removes: bool) -> Option<Step> {
+        let (schema, step) = (item.node.schema(), Step::to(&item.node));
+        if !item.is_plain() {
+            self.plain_others.remove(&step);
+        } else if !self.plain_others.insert(step.clone())
+            && (schema.kind != Kind::Container || item.node.is_empty())
+        {
+            return (schema.kind != Kind::Container).then_some(step);
+        }
+        if !removes && !schema.cases.is_empty() && !self.cases.contains(&schema) {
+            self.cases.push(schema);
+        }
+        self.others.push(item);
+        None
+    }
+
     fn rival_of(&self, child: SchemaRef) -> Option<SchemaRef> {
         let mut siblings = self.plain.present().chain(self.cases.iter().copied());
         (!child.cases.is_empty()).then(|| siblings.find(|sibling| child.excludes(sibling)))?

@@ -55,8 +55,8 @@ impl Source {
                 };
             }
             reached = offset;
-            let is_secret = (error.path.as_ref().and_then(Path::schema))
-                .is_some_and(|node| node.deny_all && node.has_value());
+            let is_secret =
+                (error.path.as_ref().and_then(Path::schema)).is_some_and(|node| node.is_secret());
             let source = (!is_secret).then(|| self.line_around(offset));
             Diagnostic {
                 severity,

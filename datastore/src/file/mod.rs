@@ -174,7 +174,7 @@ fn guess_references(faults: &mut [Error], config: &Node) {
             .as_ref()?
             .leafref
             .as_ref()
-            .filter(|_| !leaf.schema().deny_all)?;
+            .filter(|_| !leaf.schema().is_secret())?;
         let targets = xpath::Evaluator::new(View::new(Defaults::Explicit), path, &leaf)
             .nodes()
             .ok()?;

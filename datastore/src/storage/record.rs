@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
-use segue_yang::{Schema, SchemaRef};
+use segue_yang::{Schema, SchemaRef, Type};
 
 use super::Space;
 use super::wire::{Input, put_bytes, put_number};
 use crate::tree::Builder;
-use crate::{Node, Path, Step};
+use crate::value::canonical_if_valid;
+use crate::{Node, Path, Step, absent_module};
 
 const MAX_DEPTH: usize = 256;
 
@@ -235,16 +236,23 @@ impl Decoder {
             .ok_or_else(|| "its keys have changed".to_owned())
     }
 
+    /// An identity or a path that names a missing module is kept as it is.
+    fn leaf(&mut self, schema: SchemaRef, value_type: &Type, value: &str) -> Result<Node, String> {
+        let module_of = |name: &str| Some(schema.schema().module(name)?.name.as_str());
+        if let Some(canonical) = canonical_if_valid(schema, value, &module_of) {
+            return Ok(Node::leaf(schema, canonical));
+        }
+        let module = absent_module(schema.schema(), value).filter(|_| value_type.has_prefixes());
+        let module = module
+            .ok_or_else(|| format!("the value of \"{}\" does not fit its type", schema.name))?;
+        self.foreign.insert(module.to_owned());
+        Ok(Node::leaf(schema, value))
+    }
+
     fn node(&mut self, raw: &Raw<'_>, schema: SchemaRef) -> Result<Node, String> {
         let children = match (&raw.content, &schema.value_type) {
             (Content::Value(value), Some(value_type)) => {
-                return match value_type.canonical(value) {
-                    Ok(value) => Ok(Node::leaf(schema, &*value)),
-                    Err(_) => Err(format!(
-                        "the value of \"{}\" does not fit its type",
-                        schema.name
-                    )),
-                };
+                return self.leaf(schema, value_type, value);
             }
             (Content::Value(xml), None) if schema.has_value() => {
                 return Ok(Node::leaf(schema, *xml));

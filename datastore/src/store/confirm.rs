@@ -86,6 +86,18 @@ impl Datastore {
         self.revert(ConfirmStep::Cancel, actor)
     }
 
+    /// Whether a persistent commit waits whose session has ended, and whose user is not `user`.
+    pub fn is_held_by_absent_other(&self, user: &str) -> bool {
+        self.pending
+            .as_ref()
+            .is_some_and(|pending| pending.session == 0 && pending.user != user)
+    }
+
+    /// `cancel-commit` without the token, so that nobody can keep all others out of running.
+    pub fn overrule_commit(&mut self, actor: &Actor<'_>) -> Result<(), Errors> {
+        self.revert(ConfirmStep::Cancel, actor)
+    }
+
     /// When [`expire`](Self::expire) next has something to do.
     pub fn deadline(&self) -> Option<Instant> {
         self.pending.as_ref().map(|pending| pending.deadline)
@@ -182,7 +194,8 @@ impl Datastore {
             .is_some_and(|pending| pending.session != session)
         {
             true => Err(Error::in_use(
-                "Another session's commit waits to be confirmed or cancelled.",
+                "Another session's commit waits to be confirmed or cancelled. If it is another \
+                 user's, admin can end that session and send cancel-commit.",
             )),
             false => Ok(()),
         }

@@ -48,7 +48,7 @@ fn assignment(node: &Node) -> String {
 
 fn shown(node: &Node) -> String {
     match node.value() {
-        _ if node.schema().deny_all => "(secret)".to_owned(),
+        _ if node.schema().is_secret() => "(secret)".to_owned(),
         Some("") | None => "\"\"".to_owned(),
         Some(value) => printable(value),
     }

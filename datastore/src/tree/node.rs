@@ -296,7 +296,7 @@ impl fmt::Debug for Node {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(self.name())?;
         match self.value() {
-            Some(_) if self.schema.deny_all => f.write_str("=(secret)"),
+            Some(_) if self.schema.is_secret() => f.write_str("=(secret)"),
             Some(value) => write!(f, "={value:?}"),
             None => f.debug_set().entries(self.children()).finish(),
         }

@@ -8,7 +8,10 @@ use segue_yang::{Kind, Schema, SchemaRef};
 use super::node::schema_child;
 use super::{Node, Text};
 use crate::xml::Qualified;
-use crate::xpath::{literal_keys, module_prefixes, named_child};
+use crate::xpath::{each_literal_key, module_prefixes, named_child};
+
+/// Stands for a key that a path leaves open. No value can have a NUL.
+const ANY_KEY: &str = "\0";
 
 /// The way from the root to a node. It prints as an instance-identifier does in JSON.
 #[derive(Clone, Default, PartialEq, Eq, Hash)]
@@ -40,10 +43,18 @@ impl Step {
         }
     }
 
-    /// The leaf that holds each key, with its value.
-    fn key_leaves(&self) -> impl Iterator<Item = (SchemaRef, &Text)> {
+    /// Whether this step leads to all that `other` does.
+    pub fn covers(&self, other: &Step) -> bool {
+        let mut keys = self.keys.iter().enumerate();
+        self.schema == other.schema
+            && keys.all(|(index, key)| *key == ANY_KEY || other.keys.get(index) == Some(key))
+    }
+
+    /// The leaf that holds each key that is given, with its value.
+    pub(crate) fn key_leaves(&self) -> impl Iterator<Item = (SchemaRef, &Text)> {
         let itself = Some(self.schema).filter(|schema| schema.kind == Kind::LeafList);
-        itself.into_iter().chain(self.schema.keys()).zip(&self.keys)
+        (itself.into_iter().chain(self.schema.keys()).zip(&self.keys))
+            .filter(|(_, key)| **key != ANY_KEY)
     }
 }
 
@@ -61,7 +72,7 @@ impl Path {
         }
     }
 
-    /// Reads a path as [`Display`] writes it. A list may go without keys, but not with only some.
+    /// Reads a path as [`Display`] writes it. A key that is left out stands for any value.
     pub fn parse(schema: &'static Schema, text: &str) -> Option<Self> {
         let xpath = XPath::parse(text, module_prefixes(schema, text)).ok()?;
         let Expr::Path(Origin::Root, steps) = &xpath.expr else {
@@ -69,9 +80,14 @@ impl Path {
         };
         steps.iter().try_fold(Self::root(), |path, step| {
             let schema = named_child(path.schema().unwrap_or(schema.root()), step)?;
-            let keys = match step.predicates.is_empty() {
-                true => Vec::new(),
-                false => literal_keys(schema, &step.predicates, &xpath.prefixes)?,
+            let keys = each_literal_key(schema, &step.predicates, &xpath.prefixes);
+            let keys = match keys.iter().flatten().count() {
+                given if given < step.predicates.len() => return None,
+                0 => Vec::new(),
+                _ => keys
+                    .into_iter()
+                    .map(|key| key.unwrap_or(ANY_KEY.into()))
+                    .collect(),
             };
             Some(path.with(Step { schema, keys }))
         })
@@ -122,9 +138,7 @@ impl Path {
     /// Whether this is `prefix` or below it. A step of `prefix` without keys matches any entry.
     pub fn starts_with(&self, prefix: &Path) -> bool {
         self.steps.len() >= prefix.steps.len()
-            && (self.steps.iter().zip(&prefix.steps)).all(|(ours, theirs)| {
-                ours.schema == theirs.schema && (theirs.keys.is_empty() || ours.keys == theirs.keys)
-            })
+            && (self.steps.iter().zip(&prefix.steps)).all(|(ours, theirs)| theirs.covers(ours))
     }
 
     /// The path as XML has it, with a prefix on every name.

@@ -83,7 +83,7 @@ pub(super) fn not_unique(entry: &Place, leaves: &[Place]) -> Error {
 }
 
 pub(super) fn dangling(leaf: &Place, value_type: &Type) -> Error {
-    let value = match leaf.schema().deny_all {
+    let value = match leaf.schema().is_secret() {
         true => "The value".to_owned(),
         false => format!("\"{}\"", abridged(leaf.node().value().unwrap_or_default())),
     };

@@ -55,6 +55,17 @@ impl Reader<'_> {
         self.copy_within(out, &Scope::default(), None)
     }
 
+    /// Each element that is copied repeats the declarations around it, so a copy can outgrow its source.
+    fn count_copy(&mut self, bytes: usize) -> Result<(), Error> {
+        self.bytes_copied += bytes;
+        match self.bytes_copied > 4 * self.offset() + (4 << 20) {
+            true => Err(Error::too_big(
+                "Anydata has too many elements for the namespaces declared around it.",
+            )),
+            false => Ok(()),
+        }
+    }
+
     fn copy_within(
         &mut self,
         out: &mut String,
@@ -70,6 +81,7 @@ impl Reader<'_> {
                 }
                 Content::End => return Ok(()),
             };
+            let start = out.len();
             out.extend(["<", &child.name]);
             if parent.is_none_or(|parent| parent.namespace != child.namespace) {
                 declare(out, "", &child.namespace);
@@ -87,6 +99,7 @@ impl Reader<'_> {
                 out.push('"');
             }
             out.push('>');
+            self.count_copy(out.len() - start)?;
             self.copy_within(out, &scope, Some(&child))?;
             out.extend(["</", &child.name, ">"]);
         }

@@ -46,7 +46,7 @@ fn escape_with(out: &mut String, text: &str, in_attribute: bool) {
     }
 }
 
-fn is_xml_char(c: char) -> bool {
+pub(crate) fn is_xml_char(c: char) -> bool {
     matches!(c, '\t' | '\n' | '\r' | ' '..='\u{fffd}' | '\u{10000}'..)
 }
 

@@ -11,6 +11,7 @@ use crate::{Error, Text};
 const DEFAULT_MAX_DEPTH: usize = 128;
 /// Bounds both the attributes of an element and the namespace declarations in force.
 const MAX_ATTRIBUTES: usize = 256;
+const MAX_NAMESPACE_LENGTH: usize = 2048;
 
 /// Reads a document one element at a time.
 ///
@@ -24,6 +25,7 @@ pub struct Reader<'t> {
     max_depth: usize,
     pub(super) max_elements: usize,
     pub(super) elements_kept: usize,
+    pub(super) bytes_copied: usize,
     /// The length of a byte-order mark, which positions must count.
     skipped: usize,
 }
@@ -84,6 +86,7 @@ impl<'t> Reader<'t> {
             max_depth: DEFAULT_MAX_DEPTH,
             max_elements: usize::MAX,
             elements_kept: 0,
+            bytes_copied: 0,
             skipped: text.len() - content.len(),
         }
     }
@@ -181,8 +184,8 @@ impl<'t> Reader<'t> {
                     self.scopes.pop();
                     Content::End
                 }
-                Event::Text(text) => Content::Text(text.xml10_content(), offset),
-                Event::CData(text) => Content::Text(text.xml10_content(), offset),
+                Event::Text(text) => Content::Text(allowed(text.xml10_content(), offset)?, offset),
+                Event::CData(text) => Content::Text(allowed(text.xml10_content(), offset)?, offset),
                 Event::GeneralRef(name) => {
                     Content::Text(resolve(&name, offset)?.to_string().into(), offset)
                 }
@@ -235,7 +238,12 @@ fn read_attributes(
         let attribute = attribute.map_err(|error| malformed(error, offset))?;
         let value = (attribute.normalized_value(XmlVersion::Implicit1_0))
             .map_err(|error| malformed(error, offset))?;
+        let value = allowed(value, offset)?;
         match split_name(attribute.key.0, offset)? {
+            ("", "xmlns") | ("xmlns", _) if value.len() > MAX_NAMESPACE_LENGTH => {
+                let message = format!("A namespace is longer than {MAX_NAMESPACE_LENGTH} bytes.");
+                return Err(Error::too_big(message).at_offset(offset));
+            }
             ("", "xmlns") => *scope = scope.with("", &value),
             ("xmlns", prefix) => *scope = scope.with(prefix, &value),
             (prefix, name) => attributes.push(Attribute {
@@ -263,6 +271,17 @@ fn split_name(name: &str, offset: usize) -> Result<(&str, &str), Error> {
         Some((prefix, local)) if is_name(prefix) && is_name(local) => Ok((prefix, local)),
         None if is_name(name) => Ok(("", name)),
         _ => Err(malformed(format!("{name:.64} is not a name"), offset)),
+    }
+}
+
+/// Refuses the characters that XML forbids, which a reply could not give back.
+fn allowed(text: Cow<'_, str>, offset: usize) -> Result<Cow<'_, str>, Error> {
+    match text.char_indices().find(|&(_, c)| !super::is_xml_char(c)) {
+        Some((at, c)) => Err(malformed(
+            format!("U+{:04X} is not allowed", u32::from(c)),
+            offset + at,
+        )),
+        None => Ok(text),
     }
 }
 

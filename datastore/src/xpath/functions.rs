@@ -112,7 +112,7 @@ impl Evaluator<'_> {
                 Value::Number(numbers.sum::<Result<_, Error>>()?)
             }
             Function::Deref => Value::Nodes(match leaf {
-                Some((member, _)) => self.deref(&nodes[0], member)?,
+                Some((member, _)) => follow(self.view, &nodes[0], member, self.budget.clone())?,
                 None => Vec::new(),
             }),
             Function::EnumValue => Value::Number(leaf.and_then(enum_value).unwrap_or(f64::NAN)),
@@ -128,17 +128,6 @@ impl Evaluator<'_> {
                 )
             }
         })
-    }
-
-    fn deref(&self, place: &Place, member: &Type) -> Result<Vec<Place>, Error> {
-        let (targets, work) = follow(
-            self.view,
-            place,
-            member,
-            self.work_limit.saturating_sub(self.work.get()),
-        );
-        self.spend(work as usize)?;
-        targets
     }
 
     fn is_derived(&self, place: &Place, base: &str, or_self: bool) -> bool {
@@ -164,7 +153,8 @@ impl Evaluator<'_> {
     fn re_match(&self, text: &str, pattern: &str) -> Result<bool, Error> {
         let start = Instant::now();
         let matches = matches_pattern(pattern, text);
-        self.spend((start.elapsed().as_nanos() / NANOSECONDS_PER_STEP) as usize)?;
+        self.budget
+            .spend((start.elapsed().as_nanos() / NANOSECONDS_PER_STEP) as usize)?;
         matches.ok_or_else(|| {
             Error::invalid_value(
                 "Invalid XPath: the pattern of re-match() is malformed or too costly.",

@@ -41,6 +41,18 @@ pub(crate) fn literal_keys(
     predicates: &[Expr],
     prefixes: &Prefixes,
 ) -> Option<Vec<Text>> {
+    let keys: Option<Vec<_>> = each_literal_key(list, predicates, prefixes)
+        .into_iter()
+        .collect();
+    keys.filter(|keys| !keys.is_empty())
+}
+
+/// For each key, the constant that the predicates give it.
+pub(crate) fn each_literal_key(
+    list: SchemaRef,
+    predicates: &[Expr],
+    prefixes: &Prefixes,
+) -> Vec<Option<Text>> {
     let equations = equations(predicates);
     let key = |leaf| {
         let (_, operand) = equations.iter().find(|(step, _)| is_key_step(step, leaf))?;
@@ -49,8 +61,7 @@ pub(crate) fn literal_keys(
             _ => Some(key_text(leaf, &constant(operand)?, prefixes)),
         }
     };
-    let keys: Option<Vec<_>> = key_leaves(list).map(key).collect();
-    keys.filter(|keys| !keys.is_empty())
+    key_leaves(list).map(key).collect()
 }
 
 /// The canonical form of a string literal as a value of `leaf`, if it is one.
@@ -87,7 +98,7 @@ impl Evaluator<'_> {
         if !list.is_keyed() {
             return Ok(None);
         }
-        self.spend(predicates.iter().map(size).sum())?;
+        self.budget.spend(predicates.iter().map(size).sum())?;
         let (equations, mut keys) = (equations(predicates), Vec::new());
         for leaf in key_leaves(list) {
             let equation = equations.iter().find(|(step, _)| is_key_step(step, leaf));

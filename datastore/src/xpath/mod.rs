@@ -3,6 +3,7 @@
 //! It works on the tree as it is, so that a key finds its entry without a scan, hidden nodes
 //! stay hidden inside predicates, and the work can be bounded.
 
+mod budget;
 mod footprint;
 mod functions;
 mod keys;
@@ -11,22 +12,21 @@ mod references;
 mod steps;
 mod value;
 
-use std::cell::{Cell, RefCell};
+use std::cell::RefCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 
 use segue_yang::xpath::{Expr, Origin, Prefixes, XPath, is_name_char};
 use segue_yang::{Schema, SchemaRef};
 
+use budget::{BYTES_PER_STEP, Budget};
 pub use footprint::footprint;
-pub(crate) use keys::{literal_keys, named_child};
+pub(crate) use keys::{each_literal_key, literal_keys, named_child};
 pub(crate) use references::targets;
 use value::Value;
 
 use crate::xml::Scope;
 use crate::{Error, Node, Place, Text, View};
-
-/// So many bytes of a string count as one step of work.
-const BYTES_PER_STEP: usize = 16;
 
 /// Parses an expression from XML, where `scope` declares its prefixes.
 pub fn parse_xpath(schema: &'static Schema, text: &str, scope: &Scope) -> Result<XPath, Error> {
@@ -34,16 +34,31 @@ pub fn parse_xpath(schema: &'static Schema, text: &str, scope: &Scope) -> Result
         .map_err(|error| Error::invalid_value(format!("Invalid XPath: {error}.")))
 }
 
+/// What comes before each colon: the prefixes, and perhaps pieces of strings.
+fn prefixes_in(text: &str) -> impl Iterator<Item = &str> {
+    let before_colons = text
+        .rsplit_once(':')
+        .into_iter()
+        .flat_map(|(start, _)| start.split(':'));
+    before_colons.filter_map(|part| part.rsplit(|c| !is_name_char(c)).next())
+}
+
 /// The prefixes of `text`, in which they are module names.
 pub(crate) fn module_prefixes(schema: &'static Schema, text: &str) -> Prefixes {
-    let words = text
-        .split(':')
-        .filter_map(|part| part.rsplit(|c| !is_name_char(c)).next());
-    let modules = words.filter_map(|word| schema.module(word));
+    let modules = prefixes_in(text).filter_map(|word| schema.module(word));
     Prefixes {
         modules: modules.map(|m| (m.name.clone(), m.name.clone())).collect(),
         unprefixed_names: None,
     }
+}
+
+/// A module that an identity or a path names, and that `schema` does not implement.
+pub fn absent_module<'t>(schema: &Schema, value: &'t str) -> Option<&'t str> {
+    prefixes_in(value).find(|prefix| {
+        schema
+            .module(prefix)
+            .is_none_or(|module| !module.implemented)
+    })
 }
 
 impl View<'_> {
@@ -69,8 +84,7 @@ pub(crate) struct Evaluator<'e> {
     xpath: &'e XPath,
     /// What `current()` gives.
     current: &'e Place,
-    work_limit: u64,
-    work: Cell<u64>,
+    budget: Rc<Budget>,
     /// For each leaf, the last string that it was compared with, and its canonical form.
     canonical: RefCell<HashMap<SchemaRef, (String, Option<Text>)>>,
 }
@@ -99,14 +113,13 @@ impl<'e> Evaluator<'e> {
             view,
             xpath,
             current,
-            work_limit: u64::MAX,
-            work: Cell::new(0),
+            budget: Rc::default(),
             canonical: RefCell::default(),
         }
     }
 
     fn limited(mut self, work_limit: u64) -> Self {
-        self.work_limit = work_limit;
+        self.budget = Budget::of(work_limit).into();
         self
     }
 
@@ -122,19 +135,8 @@ impl<'e> Evaluator<'e> {
         self.evaluate(&self.xpath.expr, Focus::on(self.current))
     }
 
-    fn spend(&self, steps: usize) -> Result<(), Error> {
-        self.work.set(self.work.get().saturating_add(steps as u64));
-        if self.work.get() <= self.work_limit {
-            return Ok(());
-        }
-        Err(Error::resource_denied(format!(
-            "The XPath expression takes more than {} steps. Select list entries by their keys, \
-             or raise --max-filter-work.",
-            self.work_limit
-        )))
-    }
-
     fn evaluate(&self, expr: &Expr, focus: Focus<'_>) -> Result<Value, Error> {
+        let held = self.budget.held();
         let value = match expr {
             Expr::Literal(text) => Value::String(text.clone()),
             Expr::Number(number) => Value::Number(*number),
@@ -145,10 +147,13 @@ impl<'e> Evaluator<'e> {
                 Value::Nodes(self.walk(self.origin(origin, focus)?, steps)?)
             }
         };
-        self.spend(match &value {
-            Value::String(text) => 1 + text.len() / BYTES_PER_STEP,
-            _ => 1,
-        })?;
+        let (steps, nodes) = match &value {
+            Value::String(text) => (1 + text.len() / BYTES_PER_STEP, 0),
+            Value::Nodes(nodes) => (1, nodes.len()),
+            _ => (1, 0),
+        };
+        self.budget.spend(steps)?;
+        self.budget.hold(held + nodes)?;
         Ok(value)
     }
 

@@ -5,7 +5,7 @@ use segue_yang::{Base, SchemaRef};
 
 use super::keys::canonical_literal;
 use super::{BYTES_PER_STEP, Evaluator, Focus, Value};
-use crate::view::sort_places;
+use crate::view::{gather_places, sort_places};
 use crate::{Error, Place, Text};
 
 impl Evaluator<'_> {
@@ -15,6 +15,13 @@ impl Evaluator<'_> {
         rest: &[(Operator, Expr)],
         focus: Focus<'_>,
     ) -> Result<Value, Error> {
+        if let [(Operator::Union, _), ..] = rest {
+            return self.union(
+                [first].into_iter().chain(rest.iter().map(|(_, next)| next)),
+                focus,
+            );
+        }
+        let held = self.budget.held();
         let mut left = self.evaluate(first, focus)?;
         for (operator, right) in rest {
             let right = || self.evaluate(right, focus);
@@ -32,18 +39,25 @@ impl Evaluator<'_> {
                 Operator::Multiply => arithmetic(|a, b| a * b)?,
                 Operator::Divide => arithmetic(|a, b| a / b)?,
                 Operator::Modulo => arithmetic(|a, b| a % b)?,
-                Operator::Union => {
-                    let mut nodes = left.into_nodes()?;
-                    nodes.extend(right()?.into_nodes()?);
-                    Value::Nodes(nodes)
-                }
                 comparison => Value::Boolean(self.compare(*comparison, &left, &right()?)?),
             };
-        }
-        if let Value::Nodes(nodes) = &mut left {
-            sort_places(nodes);
+            self.budget.hold(held)?;
         }
         Ok(left)
+    }
+
+    fn union<'x>(
+        &self,
+        operands: impl Iterator<Item = &'x Expr>,
+        focus: Focus<'_>,
+    ) -> Result<Value, Error> {
+        let (mut union, held) = (Vec::new(), self.budget.held());
+        for operand in operands {
+            gather_places(&mut union, self.evaluate(operand, focus)?.into_nodes()?);
+            self.budget.hold(held + union.len())?;
+        }
+        sort_places(&mut union);
+        Ok(Value::Nodes(union))
     }
 
     fn compare(&self, operator: Operator, left: &Value, right: &Value) -> Result<bool, Error> {
@@ -80,7 +94,7 @@ impl Evaluator<'_> {
             let holds = match other {
                 // Any spelling of a leaf's value is equal to it.
                 Value::String(theirs) if is_equality(operator) => {
-                    self.spend(theirs.len() / BYTES_PER_STEP)?;
+                    self.budget.spend(theirs.len() / BYTES_PER_STEP)?;
                     let canonical = || self.canonical(place.schema(), theirs);
                     let equal = ours == *theirs || canonical().is_some_and(|text| text == *ours);
                     equal == (operator == Operator::Equal)

@@ -1,39 +1,40 @@
 //! Following leafrefs and instance-identifiers.
 
+use std::rc::Rc;
+
 use segue_yang::xpath::{Expr, XPath};
 use segue_yang::{Base, Type};
 
-use super::{Evaluator, Focus, module_prefixes};
+use super::{Budget, Evaluator, Focus, module_prefixes};
 use crate::{Error, Place, Text, View};
 
 /// What the leaf at `place` points at when its value is taken as one of type `member`.
 pub(crate) fn targets(view: View<'_>, place: &Place, member: &Type) -> Vec<Place> {
-    follow(view, place, member, u64::MAX).0.unwrap_or_default()
+    follow(view, place, member, Rc::default()).unwrap_or_default()
 }
 
-/// As [`targets`], within a work limit. Gives the work done too.
+/// As [`targets`], within a budget.
 pub(super) fn follow(
     view: View<'_>,
     place: &Place,
     member: &Type,
-    limit: u64,
-) -> (Result<Vec<Place>, Error>, u64) {
+    budget: Rc<Budget>,
+) -> Result<Vec<Place>, Error> {
     let value = place.node().value_text().cloned().unwrap_or_default();
-    let identifier = (member.leafref.is_none() && matches!(member.base, Base::Path))
-        .then(|| XPath::parse(&value, module_prefixes(place.schema().schema(), &value)).ok());
-    let Some(xpath) = member
-        .leafref
-        .as_ref()
-        .or(identifier.as_ref().and_then(Option::as_ref))
-    else {
-        return (Ok(Vec::new()), 0);
+    let evaluator = |xpath| Evaluator {
+        budget,
+        ..Evaluator::new(view, xpath, place)
     };
-    let evaluator = Evaluator::new(view, xpath, place).limited(limit);
-    let found = match member.leafref {
-        Some(_) => evaluator.leaves_with(&value),
-        None => evaluator.nodes(),
-    };
-    (found, evaluator.work.get())
+    match (&member.leafref, &member.base) {
+        (Some(path), _) => evaluator(path).leaves_with(&value),
+        (None, Base::Path) => {
+            match &XPath::parse(&value, module_prefixes(place.schema().schema(), &value)) {
+                Ok(identifier) => evaluator(identifier).nodes(),
+                Err(_) => Ok(Vec::new()),
+            }
+        }
+        (None, _) => Ok(Vec::new()),
+    }
 }
 
 impl Evaluator<'_> {

@@ -5,12 +5,12 @@ use segue_yang::{Kind, SchemaRef};
 
 use super::keys::{KnownLeaf, matches_name};
 use super::{Evaluator, Focus, Value};
-use crate::view::{Role, sort_places};
+use crate::view::{Role, gather_places, sort_places};
 use crate::{Error, Place};
 
 impl Evaluator<'_> {
     pub(super) fn walk(&self, mut places: Vec<Place>, steps: &[Step]) -> Result<Vec<Place>, Error> {
-        let mut steps = steps.iter().peekable();
+        let (mut steps, held) = (steps.iter().peekable(), self.budget.held());
         while let Some(step) = steps.next() {
             let is_double_slash = step.axis == Axis::DescendantOrSelf && step.test == Test::Node;
             places = match steps.peek() {
@@ -19,6 +19,7 @@ impl Evaluator<'_> {
                 }
                 _ => self.step(&places, step, None)?,
             };
+            self.budget.hold(held + places.len())?;
         }
         Ok(places)
     }
@@ -29,7 +30,9 @@ impl Evaluator<'_> {
             return Ok(Vec::new());
         };
         let mut ways = Vec::new();
-        self.mark_ways(first.schema().schema().root(), test, &mut ways);
+        let schema = first.schema().schema();
+        self.budget.spend(schema.node_count())?;
+        mark_ways(schema.root(), test, &mut ways);
         let (mut found, mut pending) = (Vec::new(), places.to_vec());
         while let Some(place) = pending.pop() {
             for child in place
@@ -51,16 +54,6 @@ impl Evaluator<'_> {
         Ok(found)
     }
 
-    /// Collects the schema nodes that have a descendant which passes `test`.
-    fn mark_ways(&self, node: SchemaRef, test: &Test, ways: &mut Vec<SchemaRef>) -> bool {
-        self.work.set(self.work.get().saturating_add(1));
-        let leads_there = (node.children()).fold(false, |found, child| {
-            self.mark_ways(child, test, ways) | matches_name(test, child) | found
-        });
-        ways.extend(leads_there.then_some(node));
-        leads_there
-    }
-
     /// Takes one step from each place. Of list entries, only those with the `known` leaf matter.
     pub(super) fn step(
         &self,
@@ -68,20 +61,16 @@ impl Evaluator<'_> {
         step: &Step,
         known: Option<KnownLeaf<'_>>,
     ) -> Result<Vec<Place>, Error> {
-        let mut reached = Vec::new();
+        let (mut reached, held) = (Vec::new(), self.budget.held());
         for place in places {
             let mut found = Vec::new();
-            self.spend(1)?;
+            self.budget.spend(1)?;
             self.axis(place, step, known, &mut found)?;
             found.retain(|place| passes(&step.test, place));
-            crate::gather_places(&mut reached, self.filter(found, &step.predicates)?);
+            gather_places(&mut reached, self.filter(found, &step.predicates)?);
+            self.budget.hold(held + reached.len())?;
         }
-        let at_one_depth = places
-            .windows(2)
-            .all(|pair| pair[0].schema().depth == pair[1].schema().depth);
-        if !(matches!(step.axis, Axis::Child | Axis::Itself) && at_one_depth) {
-            sort_places(&mut reached);
-        }
+        sort_places(&mut reached);
         Ok(reached)
     }
 
@@ -90,21 +79,21 @@ impl Evaluator<'_> {
         mut places: Vec<Place>,
         predicates: &[Expr],
     ) -> Result<Vec<Place>, Error> {
+        let held = self.budget.held();
         for predicate in predicates {
             let size = places.len();
             for (position, place) in (1..).zip(std::mem::take(&mut places)) {
-                let keep = match self.evaluate(
-                    predicate,
-                    Focus {
-                        place: &place,
-                        position,
-                        size,
-                    },
-                )? {
+                let focus = Focus {
+                    place: &place,
+                    position,
+                    size,
+                };
+                let keep = match self.evaluate(predicate, focus)? {
                     Value::Number(wanted) => wanted == position as f64,
                     other => other.is_true(),
                 };
                 places.extend(keep.then_some(place));
+                self.budget.hold(held)?;
             }
         }
         Ok(places)
@@ -164,7 +153,9 @@ impl Evaluator<'_> {
         child: SchemaRef,
         found: &mut Vec<Place>,
     ) -> Result<(), Error> {
-        self.spend(parent.node().count_of(child))?;
+        let count = parent.node().count_of(child);
+        self.budget.spend(count)?;
+        self.budget.hold(self.budget.held() + count)?;
         found.extend(self.view.instances(parent, child));
         Ok(())
     }
@@ -174,7 +165,7 @@ impl Evaluator<'_> {
         {
             found.push(place.child_as(place.node().clone(), Role::Text));
         }
-        self.spend(1)?;
+        self.budget.spend(1)?;
         (place.schema().children()).try_for_each(|child| self.gather(place, child, found))
     }
 
@@ -208,6 +199,15 @@ impl Evaluator<'_> {
         }
         Ok(siblings)
     }
+}
+
+/// Collects the schema nodes that have a descendant which passes `test`.
+fn mark_ways(node: SchemaRef, test: &Test, ways: &mut Vec<SchemaRef>) -> bool {
+    let leads_there = (node.children()).fold(false, |found, child| {
+        mark_ways(child, test, ways) | matches_name(test, child) | found
+    });
+    ways.extend(leads_there.then_some(node));
+    leads_there
 }
 
 fn is_by_name(step: &Step) -> bool {

@@ -55,13 +55,15 @@ impl Evaluator<'_> {
     /// The string-value: all the text at and below a node.
     pub(super) fn string_of(&self, place: &Place) -> Result<String, Error> {
         let value = place.node().value();
-        self.spend(1 + value.map_or(0, str::len) / BYTES_PER_STEP)?;
+        self.budget
+            .spend(1 + value.map_or(0, str::len) / BYTES_PER_STEP)?;
         if let Some(value) = value {
             return Ok(value.to_owned());
         }
-        let mut children = Vec::new();
+        let (mut children, held) = (Vec::new(), self.budget.held());
         self.children(place, &mut children)?;
-        children.iter().map(|child| self.string_of(child)).collect()
+        let text = children.iter().map(|child| self.string_of(child)).collect();
+        self.budget.hold(held).and(text)
     }
 }
 

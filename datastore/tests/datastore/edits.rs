@@ -93,6 +93,10 @@ fn a_refused_edit_has_its_tags_and_path_and_changes_nothing() {
         ("<pen xmlns='urn:farm'/>", "unknown-namespace "),
         ("<motto>a</motto><motto>b</motto>", "bad-element /motto"),
         (
+            "<limit nc:operation='remove'/><motto>a</motto><motto>b</motto>",
+            "bad-element /motto",
+        ),
+        (
             "<blankets>1</blankets><fuel>wood</fuel>",
             "bad-element /fuel",
         ),
@@ -398,6 +402,11 @@ fn passwords_are_hashed_and_secrets_are_not_repeated() {
 
 #[test]
 fn malformed_and_oversized_xml_is_refused() {
+    let amplifying = format!(
+        "<notes xmlns:q='{}'>{}</notes>",
+        "u".repeat(2000),
+        "<a/>".repeat(3000)
+    );
     let deep = zoo(&"<x>".repeat(100_000));
     let cases = [
         (
@@ -409,6 +418,8 @@ fn malformed_and_oversized_xml_is_refused() {
         ("<p:zoo/>", "malformed-message"),
         ("<zoo xmlns='urn:zoo'><motto>", "malformed-message"),
         ("<a></b>", "malformed-message"),
+        (&document(&motto("\u{fffe}")), "malformed-message"),
+        (&document(&zoo(&amplifying)), "too-big"),
         (&deep, "too-big"),
     ];
     for (text, expected) in cases {

@@ -118,10 +118,10 @@ fn faults_in_json_are_placed_too() {
 
 #[test]
 fn a_diagnostic_shows_its_line_and_path_and_cannot_drive_a_terminal() {
-    let text = "<zoo xmlns='urn:zoo'>\n\t<open>\u{1b}[2J</open></zoo>";
+    let text = "<zoo xmlns='urn:zoo'>\n\t<open>\u{9b}[2J</open></zoo>";
     let expected = "\
-f.xml:2:2: error: \"\\u{1b}[2J\" is neither \"true\" nor \"false\".
-     2 |     <open>\\u{1b}[2J</open></zoo>
+f.xml:2:2: error: \"\\u{9b}[2J\" is neither \"true\" nor \"false\".
+     2 |     <open>\\u{9b}[2J</open></zoo>
        |     ^
        = /zoo:zoo/open";
     assert_eq!(

@@ -152,9 +152,30 @@ fn the_path_of_a_nacm_rule_is_read_with_its_prefixes() {
         .to_string()
     };
     assert_eq!(path_of("/"), "/");
+    assert_eq!(
+        path_of("/p:zoo/p:animal[p:number='01']/p:diet"),
+        "/zoo:zoo/animal[number='1']/diet"
+    );
     assert_eq!(path_of("\n /p:zoo/p:pen/p:size\n"), "/zoo:zoo/pen/size");
     assert_eq!(
         path_of("/p:keeper[p:name=$USER]"),
         "/zoo:keeper[name=\"o'neil\"]"
     );
+}
+
+#[test]
+fn a_key_that_a_path_leaves_out_matches_any_value() {
+    let path = |keys: &str| Path::parse(schema(), &format!("/zoo:zoo/animal{keys}"));
+    let second_key = path("[number='1']").unwrap();
+    assert!(
+        path("[kind='a'][number='1']/diet")
+            .unwrap()
+            .starts_with(&second_key)
+    );
+    assert!(
+        !path("[kind='a'][number='2']")
+            .unwrap()
+            .starts_with(&second_key)
+    );
+    assert_eq!(path("[nubmer='1']"), None);
 }

@@ -255,3 +255,22 @@ fn the_backend_sees_only_valid_authorised_changes_and_can_refuse_them() {
     assert_eq!(bench.store.watch().snapshot(), config(&motto("yes")));
     assert_eq!(bench.reopen(schema(), false).motto(Running), "yes");
 }
+
+#[test]
+fn an_absent_users_persistent_commit_can_be_overruled() {
+    let mut bench = Bench::with(&motto("old"));
+    bench
+        .commit(1, &motto("new"), confirmed(Some("token")), Instant::now())
+        .unwrap();
+    assert!(!bench.store.is_held_by_absent_other("admin"));
+    bench.store.end_session(1, Ending::Lost);
+    assert!(
+        bench.store.is_held_by_absent_other("admin")
+            && !bench.store.is_held_by_absent_other("tester")
+    );
+    bench
+        .store
+        .overrule_commit(&Actor::unrestricted(2, "admin"))
+        .unwrap();
+    assert_eq!(bench.motto(Running), "old");
+}

@@ -288,3 +288,15 @@ fn churn_does_not_grow_the_store() {
     let (early, late) = (size_after(0..150), size_after(150..750));
     assert!(late < early * 2, "{early} bytes grew to {late}");
 }
+
+#[test]
+fn a_value_that_names_a_missing_module_is_kept() {
+    let nacm = "<nacm xmlns='urn:ietf:params:xml:ns:yang:ietf-netconf-acm'><rule-list><name>l</name>
+        <rule><name>r</name><path>/z:zoo/z:pen</path><action>deny</action></rule></rule-list></nacm>";
+    let bench = Bench::with(nacm).reopen(Schema::builtin(), false);
+    assert_eq!(
+        bench.running().text("nacm/rule-list/rule/path"),
+        Some("/zoo:zoo/pen")
+    );
+    assert_eq!(bench.reopen(schema(), false).running(), config(nacm));
+}

@@ -2,7 +2,7 @@
 
 use std::cell::LazyCell;
 
-use segue_datastore::{Node, Path, Schema, SchemaRef};
+use segue_datastore::{Node, Path, Schema, SchemaRef, absent_module};
 
 /// A kind of access.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -79,8 +79,9 @@ impl Rule {
             Scope::Notification(name)
         } else if let Some(path) = rule.text("path") {
             // A path that cannot be understood permits nothing, or denies everything.
+            // One into a module that is missing today has no data to guard.
             let fallback = || {
-                if permit {
+                if permit || absent_module(schema, path).is_some() {
                     Scope::Nothing
                 } else {
                     Scope::Data(Path::root())
@@ -164,9 +165,5 @@ fn keys_match(scope: &Path, path: &LazyCell<Path, &dyn Fn() -> Path>) -> bool {
         .iter()
         .enumerate()
         .filter(|(_, step)| !step.keys.is_empty());
-    keyed.all(|(depth, step)| {
-        path.steps
-            .get(depth)
-            .is_some_and(|ours| ours.keys == step.keys)
-    })
+    keyed.all(|(depth, step)| path.steps.get(depth).is_some_and(|ours| step.covers(ours)))
 }

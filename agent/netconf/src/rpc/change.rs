@@ -143,7 +143,13 @@ pub fn commit(call: Call, mut parameters: Parameters) -> Outcome {
 
 pub fn cancel_commit(call: Call, mut parameters: Parameters) -> Outcome {
     let persist_id = parameters.text("persist-id");
-    call.act(|datastore, actor| datastore.cancel_commit(actor, persist_id.as_deref()))
+    let may_overrule = persist_id.is_none() && call.access.is_unrestricted();
+    call.act(|datastore, actor| {
+        if may_overrule && datastore.is_held_by_absent_other(actor.user) {
+            return datastore.overrule_commit(actor);
+        }
+        datastore.cancel_commit(actor, persist_id.as_deref())
+    })
 }
 
 pub fn discard_changes(call: Call, _: Parameters) -> Outcome {
