@@ -160,10 +160,13 @@ def test_reads(olga, rules, settings, persons):
         assert " ".join(f"person({outline(entry)})" for entry in data.iter("person")) == persons
 
 
-def test_a_rule_path_with_only_some_keys_is_refused(olga):
-    path = "/p:sr-policy/p:policy[p:color='1']"
+def test_a_rule_path_may_give_only_some_keys(olga, admin):
+    session = olga(deny(path="/p:sr-policy/p:policy[p:color='1']"))
+    policies = [c.policy(color, f"2001:db8::{end}") for color in (1, 2) for end in (1, 2)]
+    admin.edit(c.srv6("2001:db8::1"), *policies)
+    assert session.get_config().xpath("sr-policy/policy/color/text()") == ["2", "2"]
     with pytest.raises(Refused, match=r"^invalid-value"):
-        olga(deny(path=path))
+        olga(deny(path="/p:sr-policy/p:policy[p:color='red']"))
 
 
 def test_secrets_are_hidden_by_default(olga):

@@ -1,5 +1,6 @@
 //! The operations that write a datastore.
 
+use super::transaction::Nature;
 use super::{Actor, Candidate, Datastore, EditOptions, Target, TestOption};
 use crate::edit::remove_disallowed;
 use crate::{Edit, Error, Errors, Node};
@@ -103,7 +104,7 @@ impl Datastore {
 
     fn store(&mut self, actor: &Actor<'_>, target: Target, config: Node) -> Result<(), Errors> {
         match target {
-            Target::Running => self.transact(actor, config, self.pending.is_some()),
+            Target::Running => self.transact(actor, config, Nature::of(self.pending.is_some())),
             Target::Startup => {
                 self.validate(&config)?;
                 Ok(self.save_startup(actor, config)?)

@@ -2,6 +2,7 @@
 
 use std::time::{Duration, Instant};
 
+use super::transaction::Nature;
 use super::{Actor, Datastore, Event, SERVER, Target};
 use crate::{Error, ErrorType, Errors, Node};
 
@@ -54,7 +55,7 @@ impl Datastore {
         self.require_owner(actor.session, options.persist_id.as_deref())?;
         let (old, new) = (self.running.clone(), self.snapshot(Target::Candidate));
         (actor.authorize)(&old, &new)?;
-        self.transact(actor, new, options.confirmed.is_some())?;
+        self.transact(actor, new, Nature::of(options.confirmed.is_some()))?;
         self.candidate = None;
         let earlier = self.pending.take();
         let step = match (options.confirmed, &earlier) {
@@ -150,7 +151,7 @@ impl Datastore {
                 .kind(ErrorType::Protocol)
                 .into());
         };
-        self.transact(actor, pending.before.clone(), false)?;
+        self.transact(actor, pending.before.clone(), Nature::Return)?;
         self.pending = None;
         self.note(step, actor, None);
         Ok(())

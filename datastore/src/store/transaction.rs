@@ -11,6 +11,26 @@ use crate::{Delta, Error, Errors, Node};
 /// A bulk load can give a warning for each entry.
 const LOGGED_WARNINGS: usize = 10;
 
+/// What a change to running is.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Nature {
+    Final,
+    /// It is undone at the next start, unless a final one follows.
+    Unconfirmed,
+    /// It undoes those that were unconfirmed.
+    Return,
+}
+
+impl Nature {
+    pub fn of(is_unconfirmed: bool) -> Self {
+        if is_unconfirmed {
+            Self::Unconfirmed
+        } else {
+            Self::Final
+        }
+    }
+}
+
 /// A change from running that has passed validation.
 struct Checked {
     delta: Delta,
@@ -46,19 +66,21 @@ impl Datastore {
         &mut self,
         actor: &Actor<'_>,
         new: Node,
-        unconfirmed: bool,
+        nature: Nature,
     ) -> Result<(), Errors> {
         let Checked {
             delta,
             index,
             warnings,
         } = self.check(&new)?;
-        let prepared = (!delta.is_empty())
-            .then(|| self.backend.prepare(&new, &delta))
-            .transpose()?;
+        let prepared = match nature {
+            _ if delta.is_empty() => None,
+            Nature::Return => Some(self.backend.prepare_return(&new, &delta)?),
+            Nature::Final | Nature::Unconfirmed => Some(self.backend.prepare(&new, &delta)?),
+        };
         let id = self
             .storage
-            .commit(&delta, actor.user, unconfirmed)
+            .commit(&delta, actor.user, nature == Nature::Unconfirmed)
             .map_err(not_stored)?;
         if prepared.map(|prepared| prepared.publish()).is_none() {
             return Ok(());

@@ -95,6 +95,16 @@ pub trait Backend: Send {
         new: &Node,
         delta: &Delta,
     ) -> Result<Box<dyn Prepared + 'a>, Error>;
+
+    /// As [`prepare`](Self::prepare), for undoing an unconfirmed commit. `old` has been in force
+    /// before, so what cannot be applied today is no reason to keep the commit.
+    fn prepare_return<'a>(
+        &'a mut self,
+        old: &Node,
+        delta: &Delta,
+    ) -> Result<Box<dyn Prepared + 'a>, Error> {
+        self.prepare(old, delta)
+    }
 }
 
 /// A change that a [`Backend`] is ready to make.

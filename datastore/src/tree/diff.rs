@@ -3,7 +3,7 @@
 use segue_yang::SchemaRef;
 
 use super::Node;
-use super::entries::Remainder;
+use super::entries::{Position, Remainder};
 use crate::Place;
 
 /// One child in the old and the new version of its parent.
@@ -110,8 +110,12 @@ fn order_differs(old: &Node, new: &Node, list: SchemaRef) -> bool {
 
 /// Makes in `target` the changes that lead from `base` to `changed`.
 pub(crate) fn rebase(base: Option<&Node>, changed: Option<&Node>, target: &mut Node) {
+    let mut reordered: Vec<SchemaRef> = Vec::new();
     for pair in changed_children(base, changed) {
         let schema = pair.node.schema();
+        if schema.user_ordered && reordered.last() != Some(&schema) {
+            reordered.push(schema);
+        }
         let in_target = target.counterpart(pair.node).cloned();
         let mut result = match (pair.new, in_target) {
             (_, ours) if schema.is_structural() => ours.unwrap_or_else(|| Node::new(schema)),
@@ -131,9 +135,40 @@ pub(crate) fn rebase(base: Option<&Node>, changed: Option<&Node>, target: &mut N
             continue;
         }
         target.remove_rivals(schema);
-        if pair.changed_rank() {
-            result.rank = pair.node.rank;
+        target.insert(result);
+    }
+    if let Some(changed) = changed {
+        reordered
+            .into_iter()
+            .for_each(|list| rebase_order(base, changed, list, target));
+    }
+}
+
+/// Puts each entry that was added or moved after the one that it follows in `changed`. Those at
+/// the end stay at the end.
+fn rebase_order(base: Option<&Node>, changed: &Node, list: SchemaRef, target: &mut Node) {
+    let has_stayed = |entry: &&Node| {
+        base.and_then(|base| base.counterpart(entry))
+            .is_some_and(|old| old.rank == entry.rank)
+    };
+    let entries: Vec<_> = changed.instances(list).collect();
+    let end = entries
+        .iter()
+        .rposition(has_stayed)
+        .map_or(0, |last| last + 1);
+    let mut previous = None;
+    for (index, entry) in entries.iter().enumerate() {
+        let Some(ours) = target.counterpart(entry).cloned() else {
+            continue;
+        };
+        if !has_stayed(entry) {
+            let position = match previous.and_then(|previous| target.counterpart(previous)) {
+                _ if index >= end => Position::Last,
+                Some(previous) => Position::After(previous.clone()),
+                None => Position::First,
+            };
+            target.reposition(ours, &position);
         }
-        target.put(result);
+        previous = Some(*entry);
     }
 }

@@ -274,3 +274,26 @@ fn an_absent_users_persistent_commit_can_be_overruled() {
         .unwrap();
     assert_eq!(bench.motto(Running), "old");
 }
+
+#[test]
+fn the_candidates_entries_keep_their_places_when_running_changes() {
+    let keepers = |names: &str| -> String {
+        names
+            .chars()
+            .map(|name| format!("<keeper><name>{name}</name></keeper>"))
+            .collect()
+    };
+    let mut bench = Bench::with(&keepers("qab"));
+    let inserted = "<keeper yang:insert='after' yang:key=\"[name='a']\"><name>n</name></keeper>";
+    bench
+        .edit_as(2, Candidate, &(inserted.to_owned() + &keepers("yx")))
+        .unwrap();
+    bench
+        .store
+        .replace(&session(1), Running, config(&keepers("12qabr")))
+        .unwrap();
+    assert_eq!(
+        bench.store.snapshot(Candidate),
+        config(&keepers("12qanbryx"))
+    );
+}

@@ -107,6 +107,14 @@ impl Host {
         }
     }
 
+    /// As [`apply`](Self::apply), but refusals become faults.
+    pub fn apply_anyway(&mut self, changes: Vec<Change>) -> Undo {
+        let (touched, inverse) = self.record(changes);
+        let raised = self.sync(&touched);
+        self.log_refusals();
+        Undo { inverse, raised }
+    }
+
     /// Puts Linux back as it was before the last [`apply`](Self::apply).
     pub fn undo(&mut self, undo: Undo) {
         let (touched, _) = self.record(undo.inverse.into_iter().rev());
