@@ -29,7 +29,7 @@ pub use segue_yang::{
 pub use storage::{Commit, OpenError, decode_record, read_stopped};
 pub use store::{
     Actor, Backend, CommitOptions, ConfirmStep, Datastore, EditOptions, Ending, Event, Lock,
-    Options, Prepared, Running, Target, TestOption,
+    Nature, Options, Prepared, Running, Target, TestOption,
 };
 pub use tree::{
     Change, Delta, Difference, DifferenceKind, Node, Path, Step, Text, describe_changes,

@@ -11,7 +11,7 @@ use std::thread;
 
 use anyhow::Context;
 use segue_bgp::Service;
-use segue_datastore::{Backend, Delta, Error, Node, Prepared};
+use segue_datastore::{Backend, Delta, Error, Nature, Node, Prepared};
 
 use crate::config::bgp::{self as config, Update};
 use crate::router::Router;
@@ -87,10 +87,11 @@ impl Backend for Bgp {
         &'a mut self,
         new: &Node,
         delta: &Delta,
+        nature: Nature,
     ) -> Result<Box<dyn Prepared + 'a>, Error> {
         Ok(Box::new(Commit {
             updates: config::updates(new, delta),
-            router: self.router.prepare(new, delta)?,
+            router: self.router.prepare(new, delta, nature)?,
             service: &self.service,
             answering: &self.answering,
         }))

@@ -2,15 +2,12 @@
 
 use std::sync::MutexGuard;
 
-use segue_datastore::{Backend, Delta, Error, Node, Path, Prepared};
-use segue_linux::{Change, Host, Refused, Subject, Undo};
+use segue_datastore::{Backend, Delta, Error, Nature, Node, Path, Prepared};
+use segue_linux::{Subject, Undo};
 
 use super::stage::Failure;
 use super::{Core, Router};
 use crate::config::{Record, interfaces};
-
-/// How a commit's changes are put to Linux.
-type Apply = fn(&mut Host, Vec<Change>) -> Result<Undo, Refused>;
 
 /// A commit that is staged but not published. It holds the lock, and dropping it takes it all back.
 struct Commit<'a> {
@@ -26,25 +23,7 @@ impl Backend for Router {
         &'a mut self,
         new: &Node,
         delta: &Delta,
-    ) -> Result<Box<dyn Prepared + 'a>, Error> {
-        self.begin(new, delta, Host::apply)
-    }
-
-    fn prepare_return<'a>(
-        &'a mut self,
-        old: &Node,
-        delta: &Delta,
-    ) -> Result<Box<dyn Prepared + 'a>, Error> {
-        self.begin(old, delta, |host, changes| Ok(host.apply_anyway(changes)))
-    }
-}
-
-impl Router {
-    fn begin<'a>(
-        &'a self,
-        new: &Node,
-        delta: &Delta,
-        apply: Apply,
+        nature: Nature,
     ) -> Result<Box<dyn Prepared + 'a>, Error> {
         let core = self.lock();
         if core.stopped {
@@ -58,17 +37,20 @@ impl Router {
             linux: Undo::default(),
         };
         commit
-            .stage(new, delta, apply)
+            .stage(new, delta, nature)
             .map_err(|failure| refusal(&failure, new, delta))?;
         Ok(Box::new(commit))
     }
 }
 
 impl Commit<'_> {
-    fn stage(&mut self, new: &Node, delta: &Delta, apply: Apply) -> Result<(), Failure> {
+    fn stage(&mut self, new: &Node, delta: &Delta, nature: Nature) -> Result<(), Failure> {
         let changes = self.core.intent.configure(new, delta);
         if !changes.is_empty() {
-            self.linux = apply(&mut self.core.host, changes)?;
+            self.linux = match nature {
+                Nature::Return => self.core.host.apply_anyway(changes),
+                Nature::Final | Nature::Unconfirmed => self.core.host.apply(changes)?,
+            };
             // The commit's own links and routes go into the same generation.
             self.core.hear_linux();
         }

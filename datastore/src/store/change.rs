@@ -1,7 +1,6 @@
 //! The operations that write a datastore.
 
-use super::transaction::Nature;
-use super::{Actor, Candidate, Datastore, EditOptions, Target, TestOption};
+use super::{Actor, Candidate, Datastore, EditOptions, Nature, Target, TestOption};
 use crate::edit::remove_disallowed;
 use crate::{Edit, Error, Errors, Node};
 

@@ -2,8 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use super::transaction::Nature;
-use super::{Actor, Datastore, Event, SERVER, Target};
+use super::{Actor, Datastore, Event, Nature, SERVER, Target};
 use crate::{Error, ErrorType, Errors, Node};
 
 /// How long to wait before trying again to undo a commit, as on a full disk.

@@ -13,7 +13,9 @@ use segue_yang::Schema;
 use confirm::Pending;
 pub use confirm::{CommitOptions, ConfirmStep};
 pub use locks::{Ending, Lock};
-pub use types::{Actor, Backend, EditOptions, Event, Options, Prepared, Target, TestOption};
+pub use types::{
+    Actor, Backend, EditOptions, Event, Nature, Options, Prepared, Target, TestOption,
+};
 
 use crate::storage::{Storage, Stored};
 use crate::validate::Index;

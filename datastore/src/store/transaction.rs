@@ -3,33 +3,13 @@
 use std::io;
 use std::sync::PoisonError;
 
-use super::{Actor, Datastore, Event, Target};
+use super::{Actor, Datastore, Event, Nature, Target};
 use crate::tree::rebase;
 use crate::validate::Update;
 use crate::{Delta, Error, Errors, Node};
 
 /// A bulk load can give a warning for each entry.
 const LOGGED_WARNINGS: usize = 10;
-
-/// What a change to running is.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Nature {
-    Final,
-    /// It is undone at the next start, unless a final one follows.
-    Unconfirmed,
-    /// It undoes those that were unconfirmed.
-    Return,
-}
-
-impl Nature {
-    pub fn of(is_unconfirmed: bool) -> Self {
-        if is_unconfirmed {
-            Self::Unconfirmed
-        } else {
-            Self::Final
-        }
-    }
-}
 
 /// A change from running that has passed validation.
 struct Checked {
@@ -73,11 +53,9 @@ impl Datastore {
             index,
             warnings,
         } = self.check(&new)?;
-        let prepared = match nature {
-            _ if delta.is_empty() => None,
-            Nature::Return => Some(self.backend.prepare_return(&new, &delta)?),
-            Nature::Final | Nature::Unconfirmed => Some(self.backend.prepare(&new, &delta)?),
-        };
+        let prepared = (!delta.is_empty())
+            .then(|| self.backend.prepare(&new, &delta, nature))
+            .transpose()?;
         let id = self
             .storage
             .commit(&delta, actor.user, nature == Nature::Unconfirmed)

@@ -87,6 +87,27 @@ pub enum TestOption {
     TestOnly,
 }
 
+/// What a change to running is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Nature {
+    Final,
+    /// It is undone at the next start, unless a final one follows.
+    Unconfirmed,
+    /// It undoes those that were unconfirmed. The configuration has been in force before, so
+    /// what cannot be applied today is no reason to refuse it.
+    Return,
+}
+
+impl Nature {
+    pub(super) fn of(is_unconfirmed: bool) -> Self {
+        if is_unconfirmed {
+            Self::Unconfirmed
+        } else {
+            Self::Final
+        }
+    }
+}
+
 /// What puts a configuration into force.
 pub trait Backend: Send {
     /// Does all that can fail. Nothing shows until the result is published; dropping it undoes all.
@@ -94,17 +115,8 @@ pub trait Backend: Send {
         &'a mut self,
         new: &Node,
         delta: &Delta,
+        nature: Nature,
     ) -> Result<Box<dyn Prepared + 'a>, Error>;
-
-    /// As [`prepare`](Self::prepare), for undoing an unconfirmed commit. `old` has been in force
-    /// before, so what cannot be applied today is no reason to keep the commit.
-    fn prepare_return<'a>(
-        &'a mut self,
-        old: &Node,
-        delta: &Delta,
-    ) -> Result<Box<dyn Prepared + 'a>, Error> {
-        self.prepare(old, delta)
-    }
 }
 
 /// A change that a [`Backend`] is ready to make.
@@ -114,7 +126,12 @@ pub trait Prepared {
 }
 
 impl Backend for () {
-    fn prepare<'a>(&'a mut self, _: &Node, _: &Delta) -> Result<Box<dyn Prepared + 'a>, Error> {
+    fn prepare<'a>(
+        &'a mut self,
+        _: &Node,
+        _: &Delta,
+        _: Nature,
+    ) -> Result<Box<dyn Prepared + 'a>, Error> {
         Ok(Box::new(()))
     }
 }
