@@ -2,6 +2,7 @@
 //! the router.
 
 mod answering;
+mod binding_sids;
 
 mod learned;
 mod state;

@@ -112,6 +112,9 @@ impl Peer {
     }
 
     pub(super) fn forget_routes(&mut self, tables: &mut Tables, now: Instant) {
+        if self.counters.paths + self.counters.requests == 0 {
+            return;
+        }
         for nlri in tables.rib.announced_by(self.address) {
             self.set_route(nlri, None, tables, now);
         }

@@ -1,10 +1,7 @@
 //! The six sub-TLVs of a path request (draft-li-ldr-bgp-request-cp-sr-te-policy 4.2).
 
-use std::net::IpAddr;
-
-use super::nlri::put_address;
 use super::octets::{Reader, first, flag, put_sub_tlv};
-use super::{CodePoints, Malformed};
+use super::{CodePoints, IncludeRoute, Malformed, Metric};
 
 /// What a headend asks for. An answer repeats the parameters and the computed metrics.
 #[derive(Debug, Clone, Default, PartialEq)]
@@ -65,57 +62,6 @@ pub struct Diversity {
     pub node: bool,
     /// A shared risk link group.
     pub srlg: bool,
-}
-
-/// An objective, a bound, or a computed value.
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub struct Metric {
-    /// What is measured.
-    pub kind: MetricType,
-    /// The B flag: `value` is a maximum. Without it the metric is to be minimised.
-    pub bound: bool,
-    /// The C flag: the answer is to give the path's value.
-    pub computed: bool,
-    /// The bound, or the computed value.
-    pub value: f32,
-}
-
-/// The T field of a metric.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-pub struct MetricType(pub u8);
-
-impl MetricType {
-    /// The sum of IGP metrics.
-    pub const IGP: Self = Self(1);
-    /// The sum of TE metrics.
-    pub const TE: Self = Self(2);
-    /// The number of links.
-    pub const HOP_COUNT: Self = Self(3);
-    /// The number of SIDs.
-    pub const SID_DEPTH: Self = Self(11);
-}
-
-/// A network element that a path must visit, as in RFC 8664 4.3.1.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub struct IncludeRoute {
-    /// Its SR-MPLS SID.
-    pub sid: Option<u32>,
-    /// Its addresses.
-    pub nai: Option<Nai>,
-}
-
-/// A node or adjacency identifier.
-#[derive(Debug, Clone, PartialEq, Eq)]
-pub enum Nai {
-    /// A node.
-    Node(IpAddr),
-    /// An adjacency, left as it came.
-    Adjacency {
-        /// The NT field, 3 to 6.
-        kind: u8,
-        /// The addresses of its ends.
-        value: Box<[u8]>,
-    },
 }
 
 impl Request {
@@ -247,118 +193,5 @@ impl Synchronization {
         for id in self.request_ids.iter().take(Self::MAX_REQUESTS) {
             out.extend(id.to_be_bytes());
         }
-    }
-}
-
-impl Metric {
-    const BOUND: u8 = 1;
-    const COMPUTED: u8 = 2;
-
-    /// Asks for the least of `kind`, and for the value found.
-    pub fn objective(kind: MetricType) -> Self {
-        Self {
-            kind,
-            bound: false,
-            computed: true,
-            value: 0.0,
-        }
-    }
-
-    /// Allows at most `limit`, rounded down where a float cannot hold it.
-    pub fn at_most(kind: MetricType, limit: u32) -> Self {
-        let nearest = limit as f32;
-        let value = if f64::from(nearest) > f64::from(limit) {
-            nearest.next_down()
-        } else {
-            nearest
-        };
-        Self {
-            kind,
-            bound: true,
-            computed: false,
-            value,
-        }
-    }
-
-    fn decode(value: &[u8]) -> Result<Self, Malformed> {
-        Reader::exactly("Metric sub-TLV", value, |reader| {
-            let [flags, kind] = reader.array()?;
-            Ok(Self {
-                kind: MetricType(kind),
-                bound: flags & Self::BOUND != 0,
-                computed: flags & Self::COMPUTED != 0,
-                value: f32::from_bits(reader.u32()?),
-            })
-        })
-    }
-
-    fn encode(&self, out: &mut Vec<u8>) {
-        out.extend([
-            flag(self.bound, Self::BOUND) | flag(self.computed, Self::COMPUTED),
-            self.kind.0,
-        ]);
-        out.extend(self.value.to_be_bytes());
-    }
-}
-
-impl IncludeRoute {
-    const NO_SID: u8 = 4;
-    const NO_NAI: u8 = 8;
-
-    /// The node with this `address`.
-    pub fn node(address: IpAddr) -> Self {
-        Self {
-            sid: None,
-            nai: Some(Nai::Node(address)),
-        }
-    }
-
-    fn decode(value: &[u8]) -> Result<Self, Malformed> {
-        Reader::exactly("Include Route sub-TLV", value, |reader| {
-            let [kind, flags] = reader.array()?;
-            let sid = reader.optional(flags & Self::NO_SID == 0, Reader::u32)?;
-            let nai = reader.optional(flags & Self::NO_NAI == 0, |reader| {
-                Nai::decode(kind >> 4, reader)
-            })?;
-            match (sid, nai) {
-                (None, None) => Err(reader.fault("has neither a SID nor an NAI")),
-                (sid, nai) => Ok(Self { sid, nai }),
-            }
-        })
-    }
-
-    fn encode(&self, out: &mut Vec<u8>) {
-        let kind = match &self.nai {
-            None => 0,
-            Some(Nai::Node(IpAddr::V4(_))) => 1,
-            Some(Nai::Node(IpAddr::V6(_))) => 2,
-            Some(Nai::Adjacency { kind, .. }) => *kind,
-        };
-        let flags = flag(self.sid.is_none(), Self::NO_SID) | flag(self.nai.is_none(), Self::NO_NAI);
-        out.extend([kind << 4, flags]);
-        out.extend(self.sid.into_iter().flat_map(u32::to_be_bytes));
-        match &self.nai {
-            None => {}
-            Some(Nai::Node(address)) => put_address(out, *address),
-            Some(Nai::Adjacency { value, .. }) => out.extend(value),
-        }
-    }
-}
-
-impl Nai {
-    fn decode(kind: u8, reader: &mut Reader) -> Result<Self, Malformed> {
-        let length = match kind {
-            1 => return Ok(Self::Node(reader.ipv4()?.into())),
-            2 => return Ok(Self::Node(reader.ipv6()?.into())),
-            3 => 8,
-            4 => 32,
-            5 => 16,
-            6 => 40,
-            _ => return Err(reader.fault("has an unknown NAI type")),
-        };
-        Ok(Self::Adjacency {
-            kind,
-            value: reader.take(length)?.into(),
-        })
     }
 }

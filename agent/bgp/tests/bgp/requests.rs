@@ -155,3 +155,22 @@ fn requests_end_with_the_session_and_return_with_it() {
     network.change_neighbors(0, |neighbor| neighbor.send_requests = false);
     assert_eq!(heard(&mut network), [None]);
 }
+
+#[test]
+fn a_neighbor_that_is_not_reading_is_owed_only_the_latest_of_each_route() {
+    let mut network = Network::established(1);
+    network.silent = true;
+    for round in 1..=1000 {
+        let mut answer = |color, path: Option<SrPolicy>| {
+            network.speakers[1].answer(address(0).into(), address(0), policy(color), path.as_ref());
+        };
+        answer(1, Some(path(round)));
+        answer(1 + round, Some(path(round)));
+        answer(1 + round, None);
+    }
+    network.silent = false;
+    network.settle();
+    assert_eq!(network.status(0, 1).counters.updates, 1);
+    let change = network.speakers[0].take_paths(1).remove(0);
+    assert_eq!(change.path.unwrap().content, path(1000));
+}
