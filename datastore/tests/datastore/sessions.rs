@@ -217,7 +217,12 @@ fn an_unconfirmed_commit_is_undone_at_the_next_start_however_long_its_series() {
 struct Recorder(Sender<&'static str>);
 
 impl Backend for Recorder {
-    fn prepare<'a>(&'a mut self, new: &Node, _: &Delta) -> Result<Box<dyn Prepared + 'a>, Error> {
+    fn prepare<'a>(
+        &'a mut self,
+        new: &Node,
+        _: &Delta,
+        _: Nature,
+    ) -> Result<Box<dyn Prepared + 'a>, Error> {
         self.0.send("prepare").unwrap();
         match new.text("zoo/motto") {
             Some("no") => Err(Error::operation_failed("no")),
