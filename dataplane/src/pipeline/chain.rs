@@ -103,7 +103,7 @@ impl Cursor {
     }
 
     /// Removes this header, which is `length` long and names `next`; returns where that is now.
-    #[inline(always)]
+    #[inline]
     pub fn remove(self, frame: &mut Frame, next: u8, length: usize) -> Result<Self> {
         let ip = frame.ipv6_mut()?;
         ip.payload_length
@@ -164,19 +164,19 @@ impl Srh {
     }
 
     /// Fails if Last Entry is above `max_LE`, or Segments Left above Last Entry plus `slack`.
-    #[inline(always)]
+    #[inline]
     pub fn check(&self, slack: u8) -> Result {
         let fits = self.holds(self.last_entry) && self.segments_left <= self.last_entry + slack;
         ensure(fits, self.fault(BadSrh))
     }
 
-    #[inline(always)]
+    #[inline]
     fn holds(&self, index: u8) -> bool {
         srh::length(usize::from(index) + 1) <= self.length
     }
 
     /// `Segment List[index]`.
-    #[inline(always)]
+    #[inline]
     pub fn segment(&self, frame: &Frame, index: u8) -> Result<u128> {
         ensure(self.holds(index), self.fault(BadSrh))?;
         let bytes = frame
@@ -187,7 +187,7 @@ impl Srh {
         ))
     }
 
-    #[inline(always)]
+    #[inline]
     pub fn set_segments_left(&self, frame: &mut Frame, segments_left: u8) {
         frame.bytes_mut()[self.at.offset + SrhHeader::SEGMENTS_LEFT_AT] = segments_left;
     }
@@ -201,7 +201,7 @@ impl Srh {
     }
 
     /// Takes the SRH out of the packet, and returns the header that took its place.
-    #[inline(always)]
+    #[inline]
     pub fn pop(&self, frame: &mut Frame) -> Result<Cursor> {
         self.at.remove(frame, self.next_header, self.length)
     }

@@ -1,7 +1,6 @@
 //! Leaving: the MTU, the neighbour and the Ethernet header.
 
 use std::net::IpAddr;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::fault::{Fault, Report, Result, ensure};
 use super::icmp::path_mtu;
@@ -10,19 +9,17 @@ use super::{Frame, Verdict};
 use crate::DropReason::SidDown;
 use crate::spec::Mac;
 use crate::tables::records::{Adjacency, Circuit, Port};
-use crate::wire::ethernet::{self, EthernetHeader, VlanTag};
+use crate::wire::ethernet::{self, VlanTag};
 use crate::wire::{Family, Ipv4Header, MIN_MTU};
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// A SID whose circuit is down is down. It never falls back to routing.
-    #[inline(always)]
     pub(super) fn ensure_up(&self, circuit: &Circuit) -> Result {
         let up = circuit.enabled.is_set() && self.view.port_of(circuit).up.is_set();
         ensure(up, Fault::reported(SidDown, Report::ADDRESS_UNREACHABLE))
     }
 
     /// Sends by a SID's adjacency or underlay connection, whatever the destination.
-    #[inline(always)]
     pub(super) fn cross_connect(
         &mut self,
         frame: &mut Frame,
@@ -35,7 +32,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             self.mode.count(circuit.counter, 1, frame.len());
         }
         if circuit.fixed.is_set() {
-            push_link_header(frame, port, circuit.vlan_id, circuit.mac);
+            push_link_header(frame, port, circuit.vlan_id, &circuit.mac);
             return finish(
                 frame,
                 Verdict::Transmit {
@@ -43,7 +40,7 @@ impl<'a, M: Mode> Pass<'a, M> {
                 },
             );
         }
-        let neighbour = self.view.neighbour(port.ifindex, circuit.neighbor());
+        let neighbour = self.view.neighbour_of(circuit);
         self.send_to_neighbour(frame, port, circuit.vlan_id, neighbour, || {
             circuit.neighbor().into()
         })
@@ -60,7 +57,7 @@ impl<'a, M: Mode> Pass<'a, M> {
     ) -> Result<Step<'a>> {
         let ifindex = port.ifindex;
         self.mode.note("next-hop", || address().to_string());
-        push_link_header(frame, port, vlan_id, neighbour.mac);
+        push_link_header(frame, port, vlan_id, &neighbour.mac);
         if !neighbour.resolved.is_set() {
             return finish(
                 frame,
@@ -70,9 +67,8 @@ impl<'a, M: Mode> Pass<'a, M> {
                 },
             );
         }
-        let used = self.view.used_mark(neighbour);
-        if M::LIVE && used.load(Relaxed) == 0 {
-            used.store(1, Relaxed);
+        if M::LIVE {
+            self.view.mark_used(neighbour);
         }
         finish(frame, Verdict::Transmit { ifindex })
     }
@@ -120,19 +116,14 @@ impl<'a, M: Mode> Pass<'a, M> {
     }
 }
 
-#[inline(always)]
-fn push_link_header(frame: &mut Frame, port: &Port, vlan_id: u16, destination: Mac) {
-    let mut ethertype = frame.progress.family.ethertype().into();
+fn push_link_header(frame: &mut Frame, port: &Port, vlan_id: u16, destination: &Mac) {
+    let mut ethertype = frame.progress.family.ethertype();
     if vlan_id != 0 {
         frame.push_header(VlanTag {
             id: vlan_id.into(),
-            ethertype,
+            ethertype: ethertype.into(),
         });
-        ethertype = ethernet::VLAN.into();
+        ethertype = ethernet::VLAN;
     }
-    frame.push_header(EthernetHeader {
-        destination,
-        source: port.mac,
-        ethertype,
-    });
+    frame.push_ethernet(destination, &port.mac, ethertype);
 }

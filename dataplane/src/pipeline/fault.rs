@@ -24,16 +24,12 @@ impl Report {
         Self {
             kind,
             code,
-            parameter: if parameter > 0xffff {
-                0xffff
-            } else {
-                parameter as u16
-            },
+            parameter: parameter as u16,
         }
     }
 
     pub fn too_big(mtu: usize) -> Self {
-        Self::new(v6::TOO_BIG, 0, mtu)
+        Self::new(v6::TOO_BIG, 0, mtu.min(u16::MAX.into()))
     }
 
     pub fn icmpv6(self) -> IcmpHeader {

@@ -4,7 +4,9 @@ use std::net::IpAddr;
 
 use crate::DropReason;
 use crate::region::Ref;
+use crate::spec::Mac;
 use crate::tables::records::Table;
+use crate::wire::ethernet::EthernetHeader;
 use crate::wire::{Family, Header};
 
 /// Room for the longest encapsulation, with a VLAN tag. More is made when it is needed.
@@ -73,7 +75,7 @@ pub(super) struct Progress {
 }
 
 impl Progress {
-    #[inline]
+    #[inline(always)]
     pub const fn new(family: Family) -> Self {
         Self {
             family,
@@ -111,42 +113,42 @@ impl Frame {
     }
 
     /// Where it came from.
-    #[inline]
+    #[inline(always)]
     pub fn origin(&self) -> Origin {
         self.origin
     }
 
     /// What is to be done with it.
-    #[inline]
+    #[inline(always)]
     pub fn verdict(&self) -> Verdict {
         self.verdict
     }
 
     /// Its contents.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
         &self.buffer[self.start..self.end]
     }
 
     /// Its contents, to be changed.
-    #[inline]
+    #[inline(always)]
     pub fn bytes_mut(&mut self) -> &mut [u8] {
         &mut self.buffer[self.start..self.end]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn len(&self) -> usize {
         self.end - self.start
     }
 
     /// Removes octets from the front.
-    #[inline]
+    #[inline(always)]
     pub(super) fn pull(&mut self, length: usize) {
         self.start = self.end.min(self.start + length);
     }
 
     /// Adds octets to the front, and returns them to be filled.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(&mut self, length: usize) -> &mut [u8] {
         if length > self.start {
             self.make_headroom(length + HEADROOM);
@@ -155,9 +157,18 @@ impl Frame {
         &mut self.buffer[self.start..][..length]
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn push_header<H: Header>(&mut self, header: H) {
         self.push(H::LEN).copy_from_slice(header.as_bytes());
+    }
+
+    /// Field by field, as building the header first would stall the processor on its addresses.
+    #[inline(always)]
+    pub(super) fn push_ethernet(&mut self, destination: &Mac, source: &Mac, ethertype: u16) {
+        let header = self.push(EthernetHeader::LEN);
+        header[..6].copy_from_slice(destination);
+        header[6..12].copy_from_slice(source);
+        header[12..].copy_from_slice(&ethertype.to_be_bytes());
     }
 
     #[cold]
@@ -169,7 +180,7 @@ impl Frame {
     }
 
     /// Moves the end. Octets that are added hold whatever was there.
-    #[inline]
+    #[inline(always)]
     pub(super) fn resize(&mut self, length: usize) {
         self.end = self.start + length;
         if self.end > self.buffer.len() {
@@ -178,7 +189,7 @@ impl Frame {
     }
 
     /// Shortens it, if it is longer.
-    #[inline]
+    #[inline(always)]
     pub(super) fn truncate(&mut self, length: usize) {
         self.end = self.end.min(self.start + length);
     }
@@ -204,31 +215,31 @@ impl Batch {
     }
 
     /// Empties it.
-    #[inline]
+    #[inline(always)]
     pub fn clear(&mut self) {
         self.used = 0;
     }
 
     /// How many frames it holds.
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.used
     }
 
     /// Whether it holds none.
-    #[inline]
+    #[inline(always)]
     pub fn is_empty(&self) -> bool {
         self.used == 0
     }
 
     /// Whether it is time to process it. More frames can still be pushed.
-    #[inline]
+    #[inline(always)]
     pub fn is_full(&self) -> bool {
         self.used >= Self::SIZE
     }
 
     /// Adds a frame, and returns its `length` octets, all of which must be filled.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, origin: Origin, length: usize) -> &mut [u8] {
         if self.used == self.frames.len() {
             self.frames.push(Frame::new());
@@ -241,13 +252,13 @@ impl Batch {
     }
 
     /// The frames, in the order in which they were pushed.
-    #[inline]
+    #[inline(always)]
     pub fn frames(&self) -> &[Frame] {
         &self.frames[..self.used]
     }
 
     /// The frames, to be changed.
-    #[inline]
+    #[inline(always)]
     pub fn frames_mut(&mut self) -> &mut [Frame] {
         &mut self.frames[..self.used]
     }

@@ -2,30 +2,30 @@
 
 use super::Frame;
 use super::fault::{Fault, Result, ensure};
+use super::flow::Flow;
 use crate::DropReason::{BadChecksum, BadIpHeader, BadSource, Truncated};
-use crate::hash;
-use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum, protocol};
+use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum};
 
 /// The ECN field, and its value for congestion.
 const CONGESTION: u8 = 0b11;
 
 impl Frame {
-    #[inline]
+    #[inline(always)]
     pub(super) fn header<H: Header>(&self, offset: usize) -> Result<&H> {
         H::at(self.bytes(), offset).ok_or(Truncated.into())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn header_mut<H: Header>(&mut self, offset: usize) -> Result<&mut H> {
         H::at_mut(self.bytes_mut(), offset).ok_or(Truncated.into())
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn ipv4(&self) -> Result<&Ipv4Header> {
         self.header(0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn ipv6(&self) -> Result<&Ipv6Header> {
         self.header(0)
     }
@@ -35,7 +35,7 @@ impl Frame {
         self.header_mut(0)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn source(&self) -> Result<Address> {
         Ok(match self.progress.family {
             Family::V4 => Address::v4(self.ipv4()?.source),
@@ -43,7 +43,7 @@ impl Frame {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn destination(&self) -> Result<Address> {
         Ok(match self.progress.family {
             Family::V4 => Address::v4(self.ipv4()?.destination),
@@ -52,7 +52,7 @@ impl Frame {
     }
 
     /// The traffic class and the hop limit.
-    #[inline]
+    #[inline(always)]
     pub(super) fn class_and_hop_limit(&self) -> Result<(u8, u8)> {
         match self.progress.family {
             Family::V4 => self.ipv4().map(|ip| (ip.traffic_class, ip.ttl)),
@@ -60,7 +60,7 @@ impl Frame {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn set_hop_limit(&mut self, hop_limit: u8) -> Result {
         match self.progress.family {
             Family::V4 => self.header_mut::<Ipv4Header>(0)?.set_ttl(hop_limit),
@@ -80,12 +80,9 @@ impl Frame {
         self.set_hop_limit(hop_limit - 1)
     }
 
-    /// Keeps a congestion mark that the tunnel's header had, if the packet can carry it (RFC 6040).
+    /// Sets the ECN mark, if the packet can carry it.
     #[inline]
-    pub(super) fn inherit_congestion(&mut self, outer_class: u8) -> Result {
-        if outer_class & CONGESTION != CONGESTION {
-            return Ok(());
-        }
+    pub(super) fn mark_congestion(&mut self) -> Result {
         let (class, _) = self.class_and_hop_limit()?;
         match self.progress.family {
             _ if class & CONGESTION == 0 => {}
@@ -128,40 +125,10 @@ impl Frame {
         Ok(length)
     }
 
-    /// A hash of the addresses, flow label, protocol and ports (RFC 6437 3).
-    #[inline(always)]
-    pub(super) fn flow_hash(&self, seed: u64) -> Result<u64> {
-        let (addresses, label, transport, ports_at) = match self.progress.family {
-            Family::V4 => {
-                let ip = self.ipv4()?;
-                let addresses =
-                    [ip.source, ip.destination].map(|octets| u64::from(u32::from_ne_bytes(octets)));
-                // Only the first fragment has ports, and all must take one path.
-                let whole = !ip.has(Ipv4Header::MORE_FRAGMENTS | Ipv4Header::OFFSET);
-                let transport = if whole {
-                    ip.protocol
-                } else {
-                    protocol::FRAGMENT
-                };
-                (addresses, 0, transport, ip.header_length())
-            }
-            Family::V6 => {
-                let ip = self.ipv6()?;
-                let addresses =
-                    [ip.source, ip.destination].map(|address| hash::address(address.get(), seed));
-                (addresses, ip.flow_label(), ip.next_header, Ipv6Header::LEN)
-            }
-        };
-        let ports = match (transport, self.bytes().get(ports_at..ports_at + 4)) {
-            (protocol::TCP | protocol::UDP | protocol::SCTP, Some(&[a, b, c, d])) => {
-                u32::from_ne_bytes([a, b, c, d])
-            }
-            _ => 0,
-        };
-        let rest = u64::from(ports) << 32 | u64::from(label) << 8 | u64::from(transport);
-        Ok(hash::mix(
-            hash::mix(addresses[0] ^ seed, rest ^ seed.rotate_left(32)),
-            addresses[1] ^ seed,
-        ))
+    pub(super) fn flow(&self, seed: u64) -> Result<Flow> {
+        Ok(match self.progress.family {
+            Family::V4 => Flow::of_ipv4(self.ipv4()?, self.bytes(), seed),
+            Family::V6 => Flow::of_ipv6(self.ipv6()?, &self.bytes()[Ipv6Header::LEN..], seed),
+        })
     }
 }

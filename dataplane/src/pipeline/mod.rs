@@ -9,20 +9,21 @@
 //! ```
 //!
 //! A step that fails returns a `Fault`. That is counted, and may turn the packet into an ICMP
-//! error, which starts again at `lookup`.
+//! error, which starts again at `lookup`. The commonest packets take a shortcut: see `express`.
 
 mod behaviors;
 mod chain;
 mod egress;
 mod encapsulate;
+mod express;
 mod fault;
+mod flow;
 mod fragment;
 mod frame;
 mod icmp;
 mod ingress;
 mod ip;
 mod pass;
-mod prefetch;
 mod reassembly;
 mod routing;
 mod trace;
@@ -69,8 +70,13 @@ impl Pipeline {
     /// Gives every frame its verdict, all by one version of the tables. Fragments are appended.
     pub fn process(&mut self, batch: &mut Batch, now: Duration) {
         let tables = self.reader.read();
-        let mut live = Live(self.reader.region().lane(self.thread));
-        Pass::new(tables.view(), &mut live, &mut self.memory, now).run(batch);
+        let live = Live(self.reader.region().lane(self.thread));
+        let mut pass = Pass::new(tables.view(), live, &mut self.memory, now);
+        batch
+            .frames_mut()
+            .chunks_mut(Batch::SIZE)
+            .for_each(|frames| pass.process_all(frames));
+        pass.finish(batch);
     }
 
     /// Counts packets that were dropped outside the pipeline.

@@ -70,7 +70,6 @@ pub(super) struct Reassembly {
 
 impl Reassembly {
     /// Gives up the packets whose time has run out, and returns how many.
-    #[inline]
     pub fn expire(&mut self, now: Duration) -> u64 {
         let mut expired = 0;
         while self.used > 0 && self.partials[0].deadline <= now {

@@ -16,7 +16,6 @@ const EGRESS_DOWN: Fault = Fault::reported(EgressDown, Report::ADDRESS_UNREACHAB
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// "Submit the packet to the egress FIB lookup." Only the main table holds more than routes.
-    #[inline(always)]
     pub(super) fn lookup(&mut self, frame: &mut Frame, table: &Table) -> Result<Step<'a>> {
         let destination = frame.destination()?;
         if std::ptr::eq(table, self.main) {
@@ -29,11 +28,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             }
             // Steering a tunnel that we have just entered would never end.
             if frame.progress.inner_length == 0
-                && let Some((_, steering)) = self
-                    .view
-                    .root
-                    .steering
-                    .lookup(self.view.window, destination)
+                && let Some(steering) = self.view.steering(destination)
                 && frame.origin() != Origin::Local
             {
                 return Ok(Step::Steer(steering));
@@ -43,7 +38,6 @@ impl<'a, M: Mode> Pass<'a, M> {
     }
 
     /// H.Encaps and H.Encaps.Red (RFC 8986 5.1, 5.2).
-    #[inline(always)]
     pub(super) fn steer(&mut self, frame: &mut Frame, steering: &Steering) -> Result<Step<'a>> {
         let (length, destination) = (steering.length, frame.destination()?);
         self.mode.note("steer", || {
@@ -61,25 +55,19 @@ impl<'a, M: Mode> Pass<'a, M> {
         {
             self.mode
                 .note("steer", || "a more specific route wins".into());
-            return self.route_instead(frame, destination);
+            return self.route(frame, self.main, destination);
         }
         let source = u128::from_be_bytes(self.view.root.settings.source);
-        match self.choose_tunnel(frame, steering.policy) {
+        match self.choose_tunnel(frame, steering.policy, steering.reduced.is_set()) {
             Ok(tunnel) => {
                 frame.pay_hop()?;
-                self.encapsulate(frame, tunnel, source, steering.reduced.is_set())
+                self.encapsulate(frame, &tunnel, source)
             }
             Err(fault) if self.view.get(steering.policy).drop_upon_invalid.is_set() => Err(fault),
-            Err(_) => self.route_instead(frame, destination),
+            Err(_) => self.route(frame, self.main, destination),
         }
     }
 
-    #[inline(never)]
-    fn route_instead(&mut self, frame: &mut Frame, destination: Address) -> Result<Step<'a>> {
-        self.route(frame, self.main, destination)
-    }
-
-    #[inline(always)]
     fn route(
         &mut self,
         frame: &mut Frame,
@@ -126,13 +114,12 @@ impl<'a, M: Mode> Pass<'a, M> {
         let view = self.view;
         let is_up = |hop: &&Hop| view.get(view.get(hop.adjacency).port).up.is_set();
         let hops = view.slice(found.hops()).iter().filter(is_up);
-        let flow = frame.flow_hash(self.seed)? >> 32;
-        hash::weighted(hops, |hop| hop.weight, flow as u32)
+        let flow = frame.flow(self.seed)?;
+        hash::weighted(hops, |hop| hop.weight, flow.choice())
             .map(|hop| hop.adjacency)
             .ok_or(EGRESS_DOWN)
     }
 
-    #[inline(never)]
     fn deliver(&mut self, frame: &mut Frame) -> Result<Step<'a>> {
         let is_icmpv6 =
             frame.progress.family == Family::V6 && frame.ipv6()?.next_header == protocol::ICMPV6;

@@ -6,8 +6,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use memmap2::{Advice, MmapRaw};
 use rustix::fs::{self, FallocateFlags, MemfdFlags, Mode, SealFlags};
+use rustix::mm::{self, Advice, MapFlags, ProtFlags};
 use zerocopy::FromBytes;
 
 use super::{Header, MAX_THREADS, TableError, Window};
@@ -19,7 +19,12 @@ pub(crate) const STATE_UNIT: usize = 64;
 /// Units of state.
 pub(crate) const STATE_UNITS: usize = 1 << 29;
 
-const COPIES_AT: usize = 2 << 20;
+/// The region and its copies start at multiples of this.
+pub(crate) const HUGE_PAGE: usize = 2 << 20;
+/// Linux 6.1 and later; libc has it for glibc only.
+const MADV_COLLAPSE: libc::c_int = 25;
+
+const COPIES_AT: usize = HUGE_PAGE;
 const LANES_AT: usize = COPIES_AT + 2 * size_of::<Window>();
 const STATE_AT: usize = LANES_AT + MAX_THREADS * size_of::<Lane>();
 const LENGTH: usize = STATE_AT + STATE_UNITS * STATE_UNIT;
@@ -60,7 +65,21 @@ impl Lane {
 /// The region, mapped into this process.
 pub(crate) struct Region {
     file: File,
-    map: MmapRaw,
+    /// Address space with room to align `base`.
+    reservation: *mut u8,
+    base: *mut u8,
+}
+
+// SAFETY: the memory is reached only through atomics, or under the publication protocol.
+unsafe impl Send for Region {}
+// SAFETY: as for `Send`.
+unsafe impl Sync for Region {}
+
+impl Drop for Region {
+    fn drop(&mut self) {
+        // SAFETY: `map` reserved this range, and nothing that borrows from `self` is left.
+        let _ = unsafe { mm::munmap(self.reservation.cast(), LENGTH + HUGE_PAGE) };
+    }
 }
 
 impl Region {
@@ -88,10 +107,28 @@ impl Region {
         if file.metadata()?.len() != LENGTH as u64 {
             return Err(TableError::Layout);
         }
-        let map = MmapRaw::map_raw(&file)?;
-        // A core dump would fill every hole.
-        map.advise(Advice::DontDump)?;
-        Ok(Self { file, map })
+        let (none, private) = (ProtFlags::empty(), MapFlags::PRIVATE | MapFlags::NORESERVE);
+        // SAFETY: a new mapping, where the kernel finds room.
+        let reservation: *mut u8 =
+            unsafe { mm::mmap_anonymous(std::ptr::null_mut(), LENGTH + HUGE_PAGE, none, private)? }
+                .cast();
+        let base = reservation.map_addr(|address| address.next_multiple_of(HUGE_PAGE));
+        let region = Self {
+            file,
+            reservation,
+            base,
+        };
+        let (access, shared) = (
+            ProtFlags::READ | ProtFlags::WRITE,
+            MapFlags::SHARED | MapFlags::FIXED,
+        );
+        // SAFETY: the range lies in our reservation, which nothing uses yet.
+        unsafe {
+            mm::mmap(base.cast(), LENGTH, access, shared, &region.file, 0)?;
+            // A core dump would fill every hole.
+            mm::madvise(base.cast(), LENGTH, Advice::LinuxDontDump)?;
+        }
+        Ok(region)
     }
 
     pub fn file(&self) -> &File {
@@ -143,8 +180,17 @@ impl Region {
     /// Takes memory for part of both copies now, when a shortage can still refuse the commit.
     pub(super) fn reserve(&self, start: u32, length: u32) -> Result<(), TableError> {
         for copy in 0..2 {
-            let start = (COPIES_AT + copy * size_of::<Window>()) as u64 + u64::from(start);
-            fs::fallocate(&self.file, FallocateFlags::KEEP_SIZE, start, length.into())?;
+            let offset = COPIES_AT + copy * size_of::<Window>() + start as usize;
+            fs::fallocate(
+                &self.file,
+                FallocateFlags::KEEP_SIZE,
+                offset as u64,
+                length.into(),
+            )?;
+            // Large tables are read at random, and would miss the TLB on most packets. This covers
+            // the whole huge pages in the range, if the kernel can; they work as well without.
+            // SAFETY: the range is in the mapping, and its contents stay as they are.
+            unsafe { libc::madvise(self.base.add(offset).cast(), length as usize, MADV_COLLAPSE) };
         }
         Ok(())
     }
@@ -152,8 +198,7 @@ impl Region {
     /// Where a copy of the tables is. Who may read or write it is for `publish` to say.
     #[inline]
     pub(super) fn copy(&self, copy: usize) -> *mut Window {
-        self.map
-            .as_mut_ptr()
+        self.base
             .wrapping_add(COPIES_AT + copy % 2 * size_of::<Window>())
             .cast()
     }
@@ -165,6 +210,6 @@ impl Region {
         // SAFETY: the range is inside the mapping, which lives as long as `self`, and every offset
         // is a multiple of `STATE_UNIT`. Any bytes are a valid `T`, and the types used here are made
         // of atomics, so others may write them meanwhile.
-        unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(offset).cast(), count) }
+        unsafe { std::slice::from_raw_parts(self.base.add(offset).cast(), count) }
     }
 }

@@ -17,7 +17,7 @@ mod window;
 
 pub use header::MAX_THREADS;
 pub(crate) use header::{AGENT, Header};
-pub(crate) use mapping::{COUNTERS, Lane, Region, STATE_UNIT, STATE_UNITS};
+pub(crate) use mapping::{COUNTERS, HUGE_PAGE, Lane, Region, STATE_UNIT, STATE_UNITS};
 pub(crate) use publish::{Pin, Publisher};
 pub(crate) use window::{CAPACITY, Plain, Ref, Slice, Window, prefetch};
 

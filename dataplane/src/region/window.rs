@@ -55,6 +55,8 @@ impl<T> Ref<T> {
 pub(crate) struct Slice<T>([u32; 2], PhantomData<T>);
 
 impl<T> Slice<T> {
+    /// One less than a power of two, so that masking a length is its bounds check.
+    pub const MAX_LENGTH: usize = SLACK / size_of::<T>().next_power_of_two() - 1;
     pub const EMPTY: Self = Self::at(0, 0);
 
     pub const fn at(offset: u32, length: u32) -> Self {
@@ -91,10 +93,9 @@ impl Window {
 
     #[inline]
     pub fn slice<T: Plain>(&self, at: Slice<T>) -> &[T] {
-        let start = at.element(0).bytes().start;
-        let bytes = &self.0[start..start + at.len() * size_of::<T>()];
-        // SAFETY: `bytes` is aligned for `T` and just this long, and any bytes are a valid `T`.
-        unsafe { std::slice::from_raw_parts(bytes.as_ptr().cast(), at.len()) }
+        let first = self.0.as_ptr().wrapping_add(at.element(0).bytes().start);
+        // SAFETY: as in `get`; and no more than `SLACK` bytes follow the first.
+        unsafe { std::slice::from_raw_parts(first.cast(), at.len() & Slice::<T>::MAX_LENGTH) }
     }
 }
 

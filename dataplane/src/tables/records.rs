@@ -55,8 +55,8 @@ pub(crate) mod action {
     pub const ENDPOINT: u8 = 1;
     /// End.DX and End.DT.
     pub const DECAPSULATE: u8 = 2;
+    /// End.B6.Encaps, with or without a relay.
     pub const BIND: u8 = 3;
-    pub const RELAY: u8 = 4;
 }
 
 records! {
@@ -160,6 +160,8 @@ records! {
         /// Only a connection has one.
         pub counter: u32,
         pub mtu: u32,
+        /// The neighbour on the port that had the interface's name when this was set.
+        pub adjacency: Ref<Adjacency>,
         /// Left-aligned, as in [`Address`].
         pub neighbor: [u8; 16],
         pub mac: Mac,

@@ -14,7 +14,7 @@ pub(crate) enum Family {
 
 impl Family {
     /// The family of the packet that a next header names, if it names one.
-    #[inline]
+    #[inline(always)]
     pub fn from_protocol(next_header: u8) -> Option<Self> {
         match next_header {
             protocol::IPV4 => Some(Self::V4),
@@ -23,7 +23,7 @@ impl Family {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn protocol(self) -> u8 {
         match self {
             Self::V4 => protocol::IPV4,
@@ -31,7 +31,7 @@ impl Family {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn ethertype(self) -> u16 {
         match self {
             Self::V4 => ethernet::IPV4,
@@ -48,7 +48,7 @@ pub(crate) struct Address {
 }
 
 impl Address {
-    #[inline]
+    #[inline(always)]
     pub fn v4(octets: [u8; 4]) -> Self {
         Self {
             bits: u128::from(u32::from_be_bytes(octets)) << 96,
@@ -56,7 +56,7 @@ impl Address {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn v6(bits: u128) -> Self {
         Self {
             bits,
@@ -66,7 +66,7 @@ impl Address {
 
     /// Whether it names one node beyond the link: it is not unspecified, loopback, link-local,
     /// multicast or the broadcast address.
-    #[inline]
+    #[inline(always)]
     pub fn is_routable(self) -> bool {
         let top = (self.bits >> 96) as u32;
         match self.family {

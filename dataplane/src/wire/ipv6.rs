@@ -62,6 +62,12 @@ impl Ipv6Header {
         (self.first_word.get() >> 20) as u8
     }
 
+    /// Whether its ECN field says "congestion experienced".
+    #[inline]
+    pub fn is_congested(&self) -> bool {
+        self.traffic_class() & 0b11 == 0b11
+    }
+
     /// The flow label.
     #[inline]
     pub fn flow_label(&self) -> u32 {

@@ -41,7 +41,7 @@ pub trait Header: FromBytes + IntoBytes + Immutable + KnownLayout + Unaligned + 
     }
 
     /// The header at `offset`, if all of it is there.
-    #[inline]
+    #[inline(always)]
     fn at(packet: &[u8], offset: usize) -> Option<&Self> {
         Self::ref_from_prefix(packet.get(offset..)?)
             .ok()
@@ -49,7 +49,7 @@ pub trait Header: FromBytes + IntoBytes + Immutable + KnownLayout + Unaligned + 
     }
 
     /// The same, to be changed.
-    #[inline]
+    #[inline(always)]
     fn at_mut(packet: &mut [u8], offset: usize) -> Option<&mut Self> {
         Self::mut_from_prefix(packet.get_mut(offset..)?)
             .ok()

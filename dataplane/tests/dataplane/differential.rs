@@ -174,7 +174,7 @@ fn prepared_node() -> Node {
 fn compare(node: &mut Node, reference: Reference) -> (&'static str, Option<Vec<u8>>) {
     let (sid, packet) = (reference.sid, reference.packet.clone());
     let (expected, mut drops) = (reference.run(), node.drops());
-    let (verdict, bytes) = node.process(arriving(WEST, &packet)).remove(0);
+    let (verdict, bytes) = node.process_and_trace(arriving(WEST, &packet)).remove(0);
     let context = format!("{sid:?}\n{packet:02x?}\n{expected:02x?}");
     let expect_sent = |ifindex, actual: &[u8], packet: &[u8]| {
         let expected = frame(gateway_mac(ifindex), port(ifindex).mac, packet);

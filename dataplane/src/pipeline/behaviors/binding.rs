@@ -1,6 +1,7 @@
 //! End.B6.Encaps and .Red (RFC 8986 4.13, 4.14), and the same half of End.B6.Encaps.Relay.
 
 use super::end::Advance;
+use super::relay;
 use crate::pipeline::Frame;
 use crate::pipeline::chain::Cursor;
 use crate::pipeline::fault::Result;
@@ -8,22 +9,26 @@ use crate::pipeline::pass::{Mode, Pass, Step};
 use crate::tables::records::Sid;
 
 impl<'a, M: Mode> Pass<'a, M> {
-    #[inline(always)]
     pub(super) fn bind(&mut self, frame: &mut Frame, sid: &'a Sid) -> Result<Step<'a>> {
+        if !sid.relay.is_null()
+            && relay::argument(self.view, sid, frame.ipv6()?.destination.get()) != 0
+        {
+            return self.relay_notification(frame, sid);
+        }
         let mut at = Cursor::first(frame)?;
         if let Some(srh) = at.find_srh(frame)?
             && let Some(advance) = Advance::plain(frame, &srh)?
         {
             // What can fail comes first, so that an error quotes the packet as it came.
-            let tunnel = self.choose_tunnel(frame, sid.policy)?;
+            let tunnel = self.choose_tunnel(frame, sid.policy, sid.reduced.is_set())?;
             let source = if sid.relay.is_null() {
                 self.view.source_of(sid)
             } else {
                 self.relay_source(frame, sid)?
             };
             self.advance(frame, &srh, &advance)?;
-            return self.encapsulate(frame, tunnel, source, sid.reduced.is_set()); // S15 to S19
+            return self.encapsulate(frame, &tunnel, source); // S15 to S19
         }
-        self.upper_layer_apart(frame, sid, at)
+        self.upper_layer(frame, sid, at)
     }
 }

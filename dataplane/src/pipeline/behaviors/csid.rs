@@ -4,19 +4,18 @@ use super::end::{Advance, ensure_hop_limit};
 use crate::pipeline::Frame;
 use crate::pipeline::chain::Srh;
 use crate::pipeline::fault::Result;
+use crate::spec::Flavors;
 use crate::tables::records::Sid;
 
-/// NEXT-CSID (4.1.1): the next destination, unless the argument is 0.
+/// NEXT-CSID (4.1.1): the next destination, if the SID has that flavour and the argument is not 0.
 #[inline]
-pub(super) fn shift(frame: &Frame, sid: &Sid) -> Result<Option<u128>> {
-    let destination = frame.ipv6()?.destination.get();
-    let argument = destination << sid.length;
-    if argument == 0 {
-        return Ok(None); // N01
-    }
-    ensure_hop_limit(frame)?; // N02
+pub(in crate::pipeline) fn shift(sid: &Sid, destination: u128) -> Option<u128> {
+    let argument = sid
+        .flavors
+        .contains(Flavors::NEXT_CSID)
+        .then(|| destination << sid.length)?;
     let block = destination & !(u128::MAX >> sid.block_length);
-    Ok(Some(block | argument >> sid.block_length)) // N05, N06
+    (argument != 0).then(|| block | argument >> sid.block_length) // N01, N05, N06
 }
 
 /// REPLACE-CSID (4.2.1, 4.2.8): where the SRH leads, unless the list has ended.

@@ -43,18 +43,15 @@ impl Advance {
     }
 }
 
-#[inline(always)]
 pub(super) fn ensure_hop_limit(frame: &Frame) -> Result {
     ensure(frame.ipv6()?.hop_limit > 1, Fault::HOP_LIMIT)
 }
 
 impl<'a, M: Mode> Pass<'a, M> {
-    #[inline(always)]
     pub(super) fn end(&mut self, frame: &mut Frame, sid: &'a Sid) -> Result<Step<'a>> {
         let mut at = Cursor::first(frame)?;
-        if sid.flavors.contains(Flavors::NEXT_CSID)
-            && let Some(destination) = csid::shift(frame, sid)?
-        {
+        if let Some(destination) = csid::shift(sid, frame.ipv6()?.destination.get()) {
+            ensure_hop_limit(frame)?; // N02
             self.readdress(frame, destination)?;
             return self.submit(frame, sid);
         }
@@ -77,18 +74,16 @@ impl<'a, M: Mode> Pass<'a, M> {
                 srh.skip(frame)?
             };
         }
-        self.upper_layer_apart(frame, sid, at)
+        self.upper_layer(frame, sid, at)
     }
 
     /// S12 to S14.
-    #[inline(always)]
     pub(super) fn advance(&mut self, frame: &mut Frame, srh: &Srh, to: &Advance) -> Result {
         self.readdress(frame, to.destination)?;
         srh.set_segments_left(frame, to.segments_left);
         Ok(())
     }
 
-    #[inline(always)]
     fn readdress(&mut self, frame: &mut Frame, destination: u128) -> Result {
         self.mode.note("advance", || {
             format!("the next segment is {}", Address::v6(destination))
@@ -100,7 +95,6 @@ impl<'a, M: Mode> Pass<'a, M> {
         Ok(())
     }
 
-    #[inline(always)]
     fn pop(&mut self, frame: &mut Frame, srh: &Srh, flavor: &'static str) -> Result<Cursor> {
         self.mode.note(flavor, || "the SRH is removed".into());
         srh.pop(frame)

@@ -1,9 +1,9 @@
 //! The behaviours of local SIDs. Comments such as `S05` name lines of the pseudocode.
 
 mod binding;
-mod csid;
+pub(super) mod csid;
 mod end;
-mod relay;
+pub(super) mod relay;
 mod upper_layer;
 
 use super::Frame;
@@ -17,7 +17,7 @@ use crate::tables::records::{Sid, action};
 use crate::wire::Address;
 
 impl<'a, M: Mode> Pass<'a, M> {
-    #[inline(always)]
+    /// A SID counts the packets that it finds no fault with.
     pub(super) fn execute(&mut self, frame: &mut Frame, sid: &'a Sid) -> Result<Step<'a>> {
         let (view, length) = (self.view, frame.len());
         let destination = Address::v6(frame.ipv6()?.destination.get());
@@ -28,13 +28,10 @@ impl<'a, M: Mode> Pass<'a, M> {
             self.ensure_up(view.get(sid.circuit))?;
         }
         let step = match sid.action {
-            action::ENDPOINT => self.end(frame, sid),
-            action::DECAPSULATE => self.upper_layer(frame, sid, Cursor::first(frame)?),
-            action::RELAY if relay::argument(view, sid, destination.bits) != 0 => {
-                self.relay_notification(frame, sid)
-            }
-            _ => self.bind(frame, sid),
-        }?;
+            action::ENDPOINT => self.end(frame, sid)?,
+            action::DECAPSULATE => self.upper_layer(frame, sid, Cursor::first(frame)?)?,
+            _ => self.bind(frame, sid)?,
+        };
         self.mode.count(sid.counter, 1, length);
         Ok(step)
     }
@@ -43,9 +40,7 @@ impl<'a, M: Mode> Pass<'a, M> {
     #[inline(always)]
     fn submit(&mut self, frame: &mut Frame, sid: &Sid) -> Result<Step<'a>> {
         if sid.circuit.is_null() {
-            let table = self.view.get(sid.table);
-            self.prefetch_route(frame, table);
-            return Ok(Step::Lookup(table));
+            return Ok(Step::Lookup(self.view.get(sid.table)));
         }
         self.cross_connect(frame, self.view.get(sid.circuit))
     }
@@ -61,7 +56,7 @@ fn name(view: View, sid: &Sid) -> String {
         19 => "End.DT4",
         20 => "End.DT46",
         27 => "End.B6.Encaps.Red",
-        _ if sid.action == action::RELAY => "End.B6.Encaps.Relay",
+        _ if !sid.relay.is_null() => "End.B6.Encaps.Relay",
         _ if view.get(sid.circuit).counter != 0 => "End.IL",
         _ if !sid.circuit.is_null() => "End.X",
         9..=12 | 36..=39 | 85..=92 | 109..=112 | 136..=139 => "End.T",

@@ -15,21 +15,25 @@ use crate::wire::icmp::{IcmpHeader, v6};
 use crate::wire::{Address, Family, Header, Ipv6Header, MIN_MTU, protocol};
 
 /// The bits after LOC:FUNCT that the SID takes as its ARG.
-#[inline]
-pub(super) fn argument(view: View, sid: &Sid, destination: u128) -> u32 {
+#[inline(always)]
+pub(in crate::pipeline) fn argument(view: View, sid: &Sid, destination: u128) -> u32 {
     (destination << sid.length >> (128 - view.get(sid.relay).argument_length)) as u32
 }
 
 /// The SID that `address` lies in, with this ARG.
-#[inline]
-fn with_argument(sid: &Sid, relay: &Relay, address: u128, argument: u32) -> u128 {
+#[inline(always)]
+pub(in crate::pipeline) fn with_argument(
+    sid: &Sid,
+    relay: &Relay,
+    address: u128,
+    argument: u32,
+) -> u128 {
     address & !(u128::MAX >> sid.length)
         | u128::from(argument) << (128 - sid.length - relay.argument_length)
 }
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// S14 to S22: the outer source for this packet.
-    #[inline(always)]
     pub(super) fn relay_source(&mut self, frame: &Frame, sid: &Sid) -> Result<u128> {
         let (relay, table) = (
             self.view.get(sid.relay),
@@ -54,7 +58,6 @@ impl<'a, M: Mode> Pass<'a, M> {
     }
 
     /// S27 to S41.
-    #[inline(never)]
     pub(super) fn relay_notification(
         &mut self,
         frame: &mut Frame,
@@ -71,7 +74,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         let at = Cursor::first(frame).and_then(|first| first.last(frame));
         let Some(at) = at.ok().filter(|&at| self.is_selected(frame, relay, at)) else {
             ensure(!relay.discards_other.is_set(), RelayDiscarded)?;
-            return self.upper_layer_apart(frame, sid, at?); // S39
+            return self.upper_layer(frame, sid, at?); // S39
         };
         ensure(frame.checksum_is_right(at)?, BadChecksum)?;
         frame.pull(at.offset); // S33
@@ -151,7 +154,8 @@ impl<'a, M: Mode> Pass<'a, M> {
     fn overhead(&self, sid: &Sid, tunnel: &QuotedTunnel) -> usize {
         match self.view.choose_list(self.view.get(sid.policy), 0) {
             Some(list) if !tunnel.is_complete => {
-                overhead(list.segments.len(), sid.reduced.is_set()).max(tunnel.overhead)
+                overhead(list.segments.len() - usize::from(sid.reduced.is_set()))
+                    .max(tunnel.overhead)
             }
             _ => tunnel.overhead,
         }

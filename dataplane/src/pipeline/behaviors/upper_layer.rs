@@ -12,7 +12,6 @@ use crate::wire::{Family, protocol};
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// Processes the headers from `at` on.
-    #[inline(always)]
     pub(super) fn upper_layer(
         &mut self,
         frame: &mut Frame,
@@ -20,38 +19,29 @@ impl<'a, M: Mode> Pass<'a, M> {
         at: Cursor,
     ) -> Result<Step<'a>> {
         let at = at.last(frame)?;
-        match Family::from_protocol(at.protocol) {
-            Some(family) if sid.decapsulates[family as usize].is_set() => {
-                self.decapsulate(frame, sid, at.offset, family)?;
-                self.submit(frame, sid)
+        let accepts = |family: Family| sid.decapsulates[family as usize].is_set();
+        match at.protocol {
+            protocol::IPV6 if accepts(Family::V6) => {
+                self.decapsulate(frame, sid, at.offset, Family::V6)
+            }
+            protocol::IPV4 if accepts(Family::V4) => {
+                self.decapsulate(frame, sid, at.offset, Family::V4)
             }
             _ => self.local_protocol(frame, sid, at),
         }
     }
 
-    /// [`Self::upper_layer`] for the behaviours that seldom need it.
-    #[inline(never)]
-    pub(super) fn upper_layer_apart(
-        &mut self,
-        frame: &mut Frame,
-        sid: &'a Sid,
-        at: Cursor,
-    ) -> Result<Step<'a>> {
-        self.upper_layer(frame, sid, at)
-    }
-
-    #[inline(always)]
     fn decapsulate(
         &mut self,
         frame: &mut Frame,
         sid: &Sid,
         offset: usize,
         family: Family,
-    ) -> Result {
+    ) -> Result<Step<'a>> {
         self.mode.note("decapsulate", || {
             format!("{offset} octets of outer headers are removed")
         });
-        let (outer_class, outer_hop_limit) = frame.class_and_hop_limit()?;
+        let outer = *frame.ipv6()?;
         frame.pull(offset);
         frame.progress.family = family;
         frame.progress.owes_hop = true;
@@ -66,17 +56,19 @@ impl<'a, M: Mode> Pass<'a, M> {
         ensure(frame.destination()?.is_routable(), BadDestination)?;
         if self.view.root.settings.propagate_hop_limit.is_set() {
             let (_, hop_limit) = frame.class_and_hop_limit()?;
-            frame.set_hop_limit(hop_limit.min(outer_hop_limit))?;
+            frame.set_hop_limit(hop_limit.min(outer.hop_limit))?;
         }
-        frame.inherit_congestion(outer_class)
+        if outer.is_congested() {
+            frame.mark_congestion()?; // RFC 6040 4.2
+        }
+        self.submit(frame, sid)
     }
 
     #[cold]
-    #[inline(never)]
     fn local_protocol(&mut self, frame: &mut Frame, sid: &'a Sid, at: Cursor) -> Result<Step<'a>> {
         match at.protocol {
             protocol::FRAGMENT => match self.reassemble(frame, at)? {
-                Some(at) => self.upper_layer_apart(frame, sid, at),
+                Some(at) => self.upper_layer(frame, sid, at),
                 None => finish(frame, Verdict::Consumed),
             },
             protocol::ICMPV6 => self.answer_ping(frame, at),

@@ -15,7 +15,6 @@ const QUOTE_AT: usize = Ipv6Header::LEN + IcmpHeader::LEN;
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// Whether this ICMPv6 packet is such an error.
-    #[inline(never)]
     pub(in crate::pipeline) fn is_tunnel_error(&self, packet: &[u8]) -> bool {
         self.tunnel_error(packet).is_some()
     }
@@ -42,7 +41,6 @@ impl<'a, M: Mode> Pass<'a, M> {
 
     /// Makes the error one about the packet inside the tunnel, and sends it to that one's source.
     #[cold]
-    #[inline(never)]
     pub(in crate::pipeline) fn pass_on_error(&mut self, frame: &mut Frame) -> Result<Step<'a>> {
         let (error, tunnel) = self.tunnel_error(frame.bytes()).ok_or(UnhandledIcmp)?;
         ensure(frame.checksum_is_right(Cursor::first(frame)?)?, BadChecksum)?;

@@ -65,10 +65,11 @@ impl Tracer {
         frame: &[u8],
         now: Duration,
     ) -> Trace<'_> {
-        let mut trace = Trace::default();
         self.batch.clear();
         self.batch.push(origin, frame.len()).copy_from_slice(frame);
-        Pass::new(tables.view(), &mut trace, &mut self.memory, now).run(&mut self.batch);
+        let mut pass = Pass::new(tables.view(), Trace::default(), &mut self.memory, now);
+        pass.process(&mut self.batch.frames_mut()[0]);
+        let trace = pass.finish(&mut self.batch);
         Trace {
             frames: self.batch.frames(),
             ..trace

@@ -62,7 +62,7 @@ impl Tables<'_> {
     /// Whether packets to `address` are the worker's to finish, and not the host's.
     pub fn claims(&self, address: IpAddr) -> bool {
         let (view, address) = (self.view(), Address::from(address));
-        let steered = || view.root.steering.lookup(view.window, address).is_some();
+        let steered = || view.steering(address).is_some();
         address.is_routable()
             && !view.is_local(address)
             && (view.sid(address).is_some() || steered())

@@ -2,12 +2,13 @@
 
 use std::net::IpAddr;
 use std::sync::atomic::AtomicU8;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::bfd::{Liveness, SharedSession};
 use crate::hash;
 use crate::region::{Plain, Ref, Region, Slice, Window};
 use crate::tables::records::{
-    Adjacency, Circuit, List, Policy, Port, Root, Session, Sid, adjacency_key, split_key,
+    Adjacency, Circuit, List, Policy, Port, Root, Session, Sid, Steering, adjacency_key, split_key,
 };
 use crate::tables::relay::RelayTable;
 use crate::tables::store::{Key, Registry};
@@ -22,22 +23,22 @@ pub(crate) struct View<'a> {
 }
 
 impl<'a> View<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn get<T: Plain>(self, at: Ref<T>) -> &'a T {
         self.window.get(at)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn slice<T: Plain>(self, at: Slice<T>) -> &'a [T] {
         self.window.slice(at)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn port(self, ifindex: u32) -> &'a Port {
         self.root.ports.get(self.window, Key::number(ifindex))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn port_of(self, circuit: &Circuit) -> &'a Port {
         self.get(self.get(circuit.interface).port)
     }
@@ -46,11 +47,24 @@ impl<'a> View<'a> {
         String::from_utf8_lossy(self.slice(self.get(port.name).text)).into_owned()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn neighbour(self, ifindex: u32, address: Address) -> &'a Adjacency {
         self.root
             .adjacencies
             .get(self.window, adjacency_key(ifindex, address))
+    }
+
+    #[inline(always)]
+    pub fn neighbour_of(self, circuit: &Circuit) -> &'a Adjacency {
+        let (known, port) = (
+            self.get(circuit.adjacency),
+            self.get(circuit.interface).port,
+        );
+        if known.port.offset() == port.offset() {
+            known
+        } else {
+            self.neighbour(self.get(port).ifindex, circuit.neighbor())
+        }
     }
 
     pub fn address_of(self, adjacency: Ref<Adjacency>) -> IpAddr {
@@ -58,9 +72,25 @@ impl<'a> View<'a> {
     }
 
     /// Non-zero once the worker has sent to this neighbour.
-    #[inline]
+    #[inline(always)]
     pub fn used_mark(self, adjacency: &Adjacency) -> &'a AtomicU8 {
         self.region.unit(adjacency.used)
+    }
+
+    /// Writes only when it must, so that threads can share the cache line.
+    #[inline(always)]
+    pub fn mark_used(self, adjacency: &Adjacency) {
+        if self.used_mark(adjacency).load(Relaxed) == 0 {
+            self.used_mark(adjacency).store(1, Relaxed);
+        }
+    }
+
+    #[inline(always)]
+    pub fn steering(self, address: Address) -> Option<&'a Steering> {
+        self.root
+            .steering
+            .lookup(self.window, address)
+            .map(|(_, steering)| steering)
     }
 
     #[inline(always)]
@@ -77,7 +107,7 @@ impl<'a> View<'a> {
     }
 
     /// The address A of a binding SID.
-    #[inline]
+    #[inline(always)]
     pub fn source_of(self, sid: &Sid) -> u128 {
         let own = &self.get(sid.source).address;
         u128::from_be_bytes(*if sid.source.is_null() {
@@ -87,7 +117,7 @@ impl<'a> View<'a> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn relay_table(self, sid: &Sid, now_ms: u64) -> RelayTable<'a> {
         RelayTable::new(self.region, self.get(sid.relay), now_ms)
     }
@@ -107,7 +137,7 @@ impl<'a> View<'a> {
 
     /// The list that carries the flow with this hash: one of the live lists of the best path that
     /// has any or, failing that, of those that only wait to be restored.
-    #[inline]
+    #[inline(always)]
     pub fn choose_list(self, policy: &Policy, flow: u32) -> Option<&'a List> {
         if policy.settled.is_set() {
             return Some(self.get(policy.lists.element(0)));

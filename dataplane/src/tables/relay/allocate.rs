@@ -10,12 +10,12 @@ use super::{LIVE, MAX_SLOT_BITS, RelayTable, SLOT_MASK};
 
 impl RelayTable<'_> {
     #[cold]
-    pub(super) fn allocate(&self, source: u128) -> Option<u32> {
+    pub(super) fn allocate(self, source: u128) -> Option<u32> {
         self.lock();
-        let argument = self
-            .find(source)
-            .map(|(argument, _)| argument)
-            .or_else(|| self.make_room().then(|| self.insert(source)));
+        let argument = match self.find(source) {
+            Some((argument, _)) => Some(argument),
+            None => self.make_room().then(|| self.insert(source)),
+        };
         self.control().lock.store(0, Release);
         argument
     }

@@ -10,6 +10,7 @@ mod allocate;
 mod tests;
 
 use std::net::Ipv6Addr;
+use std::num::NonZero;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 use std::time::Duration;
@@ -63,13 +64,13 @@ struct Entry {
 }
 
 impl Entry {
-    #[inline]
+    #[inline(always)]
     fn source(&self) -> u128 {
         u128::from(self.source[0].load(Relaxed)) << 64 | u128::from(self.source[1].load(Relaxed))
     }
 
     /// The ARG, source and time of last use, unless it is free or being changed.
-    #[inline]
+    #[inline(always)]
     fn read(&self) -> Option<(u32, u128, u64)> {
         let tag = self.tag.load(Acquire);
         let fields = (tag as u32, self.source(), self.last_used.load(Relaxed));
@@ -79,28 +80,25 @@ impl Entry {
 }
 
 /// A table has two to this power of slots.
-#[inline]
+#[inline(always)]
 pub(crate) fn slot_bits(argument_length: u8) -> u8 {
     argument_length.clamp(1, MAX_SLOT_BITS)
 }
 
-/// The units of state that a table takes: for its control, entries, ages and index.
-#[inline]
-fn parts(slot_bits: u8) -> [u32; 4] {
-    [
-        1,
-        size_of::<Entry>() << slot_bits,
-        8 << slot_bits,
-        8 << slot_bits,
-    ]
-    .map(|bytes| bytes.div_ceil(STATE_UNIT) as u32)
+/// Where a table's entries, ages and index start, after its control; and where it ends. In units.
+#[inline(always)]
+fn layout(slot_bits: u8) -> [u32; 4] {
+    let per_word = ((8 << slot_bits) / STATE_UNIT as u32).max(1);
+    [1, 1 + 4 * per_word, 1 + 5 * per_word, 1 + 6 * per_word]
 }
 
 pub(crate) fn units(slot_bits: u8) -> u32 {
-    parts(slot_bits).iter().sum()
+    const { assert!(size_of::<Control>() <= STATE_UNIT && size_of::<Entry>() == 4 * 8) };
+    layout(slot_bits)[3]
 }
 
 /// A relay table at one moment.
+#[derive(Clone, Copy)]
 pub(crate) struct RelayTable<'a> {
     region: &'a Region,
     config: &'a Relay,
@@ -112,16 +110,16 @@ pub(crate) struct RelayTable<'a> {
 }
 
 impl<'a> RelayTable<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(region: &'a Region, config: &'a Relay, now_ms: u64) -> Self {
         let bits = slot_bits(config.argument_length);
-        let [control, entries, ages, _] = parts(bits);
+        let [entries, _, index, _] = layout(bits);
         Self {
             region,
             config,
             now: now_ms,
-            entries: region.state(config.table + control, 1 << bits),
-            index: region.state(config.table + control + entries + ages, 2 << bits),
+            entries: region.state(config.table + entries, 1 << bits),
+            index: region.state(config.table + index, 2 << bits),
         }
     }
 
@@ -131,55 +129,51 @@ impl<'a> RelayTable<'a> {
 
     /// A min-heap of the live slots, each under a time that is no later than its last use.
     fn ages(&self) -> &'a [AtomicU64] {
-        let [control, entries, ..] = parts(slot_bits(self.config.argument_length));
+        let [_, ages, ..] = layout(slot_bits(self.config.argument_length));
         self.region
-            .state(self.config.table + control + entries, self.entries.len())
+            .state(self.config.table + ages, self.entries.len())
     }
 
-    #[inline]
+    #[inline(always)]
     fn entry(&self, slot: u32) -> &'a Entry {
         &self.entries[slot as usize & (self.entries.len() - 1)]
     }
 
-    #[inline]
+    #[inline(always)]
     fn bucket(&self, position: usize) -> &'a AtomicU32 {
         &self.index[position & (self.index.len() - 1)]
     }
 
     /// Where the search for `source` starts, and the bits that mark its bucket.
-    #[inline]
+    #[inline(always)]
     fn home(&self, source: u128) -> (usize, u32) {
         let hash = hash::address(source, self.region.header().seed.load(Relaxed));
         (hash as u32 as usize, (hash >> 32) as u32 & !SLOT_MASK)
     }
 
-    #[inline]
+    #[inline(always)]
     fn has_expired(&self, last_used: u64) -> bool {
         last_used + u64::from(self.config.idle_timeout) * 1000 <= self.now
     }
 
-    /// The entries that may be those of `source`.
-    #[inline]
-    fn candidates(&self, source: u128) -> impl Iterator<Item = &'a Entry> {
-        let (home, mark) = self.home(source);
-        (home..home + self.index.len())
-            .map(|position| self.bucket(position).load(Acquire))
-            .take_while(|&bucket| bucket != 0)
-            .filter(move |bucket| bucket & !SLOT_MASK == mark)
-            .map(|bucket| self.entry(bucket))
-    }
-
     /// May miss an entry while another thread holds the lock.
-    #[inline]
+    #[inline(always)]
     fn find(&self, source: u128) -> Option<(u32, &'a Entry)> {
-        self.candidates(source).find_map(|entry| {
-            let (argument, found, last_used) = entry.read()?;
-            (found == source && !self.has_expired(last_used)).then_some((argument, entry))
-        })
+        let (mut position, mark) = self.home(source);
+        loop {
+            let bucket = NonZero::new(self.bucket(position).load(Acquire))?.get();
+            if bucket & !SLOT_MASK == mark
+                && let Some((argument, found, last_used)) = self.entry(bucket).read()
+                && found == source
+            {
+                return (!self.has_expired(last_used)).then_some((argument, self.entry(bucket)));
+            }
+            position += 1;
+        }
     }
 
     /// The ARG of `source`, which is allocated if need be; `None` if the table is full.
-    #[inline]
+    #[inline(always)]
     pub fn argument_for(&self, source: u128) -> Option<u32> {
         let Some((argument, entry)) = self.find(source) else {
             return self.allocate(source);
@@ -220,16 +214,20 @@ impl<'a> RelayTable<'a> {
     }
 
     /// Starts to fetch the bucket of `source`.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_bucket(&self, source: u128) {
         prefetch(self.bucket(self.home(source).0));
     }
 
     /// Starts to fetch the entry of `source`.
-    #[inline]
+    #[inline(always)]
     pub fn prefetch_entry(&self, source: u128) {
-        if let Some(entry) = self.candidates(source).next() {
-            prefetch(entry);
-        }
+        let (home, mark) = self.home(source);
+        let [first, second] = [home, home + 1].map(|position| self.bucket(position).load(Relaxed));
+        prefetch(self.entry(if first & !SLOT_MASK == mark {
+            first
+        } else {
+            second
+        }));
     }
 }

@@ -6,12 +6,15 @@ use std::time::Duration;
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::region::{CAPACITY, Plain, Publisher, Ref, Region, Slice, TableError, Window};
+use crate::region::{
+    CAPACITY, HUGE_PAGE, Plain, Publisher, Ref, Region, Slice, TableError, Window,
+};
 
 const LINE: u32 = 64;
 /// Up to this many lines, every length is a size class; beyond it, every power of two.
 const EXACT_LINES: u32 = 32;
-const RESERVE_STEP: u32 = 256 << 10;
+/// Small tables take memory in steps of this size, and others a huge page at a time.
+const SMALL_STEP: u32 = 256 << 10;
 
 const HEAP: Ref<Heap> = Ref::at(LINE);
 /// The offset of the record from which all others are found.
@@ -118,7 +121,12 @@ impl Arena {
             return Err(TableError::Full("entries"));
         }
         if top + size > reserved {
-            let end = (top + size).next_multiple_of(RESERVE_STEP);
+            let step = if ((top + size) as usize) < HUGE_PAGE {
+                SMALL_STEP
+            } else {
+                HUGE_PAGE as u32
+            };
+            let end = (top + size).next_multiple_of(step);
             self.publisher.reserve(reserved, end - reserved)?;
             self.heap.reserved = end;
         }
@@ -148,6 +156,9 @@ impl Arena {
     pub fn store_slice<T: Plain>(&mut self, values: &[T]) -> Result<Slice<T>, TableError> {
         if values.is_empty() {
             return Ok(Slice::EMPTY);
+        }
+        if values.len() > Slice::<T>::MAX_LENGTH {
+            return Err(TableError::Full("items in one list"));
         }
         let bytes = values.as_bytes();
         let block = self.allocate(bytes.len())?;

@@ -100,6 +100,11 @@ struct Levels {
 pub(crate) struct Lpm<V>([Levels; 2], PhantomData<V>);
 
 impl<V: Plain> Lpm<V> {
+    #[inline(always)]
+    fn may_hold(&self, address: Address) -> bool {
+        self.0[address.family as usize].cover.holds(address)
+    }
+
     /// The lengths that may have a prefix of `address`, longest first.
     #[inline(always)]
     fn candidates<'a>(
@@ -107,12 +112,7 @@ impl<V: Plain> Lpm<V> {
         window: &'a Window,
         address: Address,
     ) -> impl Iterator<Item = &'a Level> {
-        let levels = &self.0[address.family as usize];
-        let levels = if levels.cover.holds(address) {
-            window.slice(levels.longest_first)
-        } else {
-            &[]
-        };
+        let levels = window.slice(self.0[address.family as usize].longest_first);
         levels
             .iter()
             .filter(move |level| level.cover.holds(address))
@@ -121,6 +121,9 @@ impl<V: Plain> Lpm<V> {
     /// The longest prefix that holds `address`: its length and its value.
     #[inline(always)]
     pub fn lookup<'a>(&self, window: &'a Window, address: Address) -> Option<(u8, &'a V)> {
+        if !self.may_hold(address) {
+            return None;
+        }
         for level in self.candidates(window, address) {
             if let Some(value) = level.map.cast().get(window, level.key(address)) {
                 return Some((level.length as u8, value));

@@ -18,7 +18,7 @@ pub(crate) struct Key {
 }
 
 impl Key {
-    #[inline]
+    #[inline(always)]
     pub fn new(bits: u128, tag: u64) -> Self {
         Self {
             bits: [bits as u64, (bits >> 64) as u64],
@@ -26,7 +26,7 @@ impl Key {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn number(number: u32) -> Self {
         Self::new(number.into(), 0)
     }
@@ -41,7 +41,7 @@ impl Key {
         )
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn bits(&self) -> u128 {
         u128::from(self.bits[1]) << 64 | u128::from(self.bits[0])
     }
@@ -50,12 +50,12 @@ impl Key {
         self.tag >> 1
     }
 
-    #[inline]
+    #[inline(always)]
     fn is_empty(&self) -> bool {
         self.tag == 0
     }
 
-    #[inline]
+    #[inline(always)]
     fn home(&self) -> u32 {
         hash::address(self.bits(), self.tag) as u32
     }
@@ -63,7 +63,7 @@ impl Key {
 
 /// In registers: the derived comparison would first store a key that was just computed.
 impl PartialEq for Key {
-    #[inline]
+    #[inline(always)]
     fn eq(&self, other: &Self) -> bool {
         (self.bits[0] ^ other.bits[0]) | (self.bits[1] ^ other.bits[1]) | (self.tag ^ other.tag)
             == 0
@@ -88,28 +88,28 @@ impl<V: Plain> Map<V> {
     const STRIDE: usize = size_of::<Key>() + size_of::<V>().next_multiple_of(align_of::<Key>());
 
     /// The same table, for a holder that does not name the type of its values.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cast<W>(self) -> Map<W> {
         Map(self.0, PhantomData)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn len(&self) -> usize {
         self.0.used as usize
     }
 
-    #[inline]
+    #[inline(always)]
     fn key(&self, slot: u32) -> Ref<Key> {
         Ref::at(self.0.block + (slot & self.0.mask) * Self::STRIDE as u32)
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(key: Ref<Key>) -> Ref<V> {
         Ref::at(key.offset() + size_of::<Key>() as u32)
     }
 
     /// The slot that holds `key`, or else the empty one where it belongs.
-    #[inline]
+    #[inline(always)]
     fn probe(&self, window: &Window, key: Key) -> Result<u32, u32> {
         let mut slot = key.home();
         loop {
@@ -125,19 +125,19 @@ impl<V: Plain> Map<V> {
     }
 
     /// Where the value is, until the next insertion or removal.
-    #[inline]
+    #[inline(always)]
     pub fn find(&self, window: &Window, key: Key) -> Option<Ref<V>> {
         self.probe(window, key)
             .ok()
             .map(|slot| Self::value(self.key(slot)))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get<'a>(&self, window: &'a Window, key: Key) -> Option<&'a V> {
         self.find(window, key).map(|value| window.get(value))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn prefetch(&self, window: &Window, key: Key) {
         let home = key.home();
         prefetch(window.get(self.key(home)));

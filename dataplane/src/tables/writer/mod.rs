@@ -1,6 +1,7 @@
 //! The agent's side of the tables.
 
 mod bfd;
+mod circuits;
 mod host;
 mod policy;
 mod routes;

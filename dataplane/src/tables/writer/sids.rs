@@ -1,19 +1,14 @@
-//! Local SIDs and underlay connections.
-
-use std::net::IpAddr;
+//! Local SIDs.
 
 use ipnet::{IpNet, Ipv6Net};
 use zerocopy::FromZeros;
 
 use super::{Item, Result, Writer};
 use crate::region::{Ref, TableError};
-use crate::spec::{
-    self, Behavior, Binding, Connection, Flavors, Layer2, MAIN_TABLE, Quote, WhenFull,
-};
-use crate::tables::records::{Circuit, Relay, Sid, Source, action, source_key};
+use crate::spec::{self, Behavior, Binding, Flavors, MAIN_TABLE, Quote, WhenFull};
+use crate::tables::records::{Relay, Sid, Source, action, source_key};
 use crate::tables::relay::slot_bits;
 use crate::tables::store::{Class, Key};
-use crate::wire::Address;
 
 impl Writer {
     /// Adds or changes a SID. Its counter goes on, and so does its relay table while the length of
@@ -116,7 +111,6 @@ impl Writer {
             },
             Behavior::EndB6Encaps(binding) => self.hold_binding(binding)?,
             Behavior::EndB6EncapsRelay(binding, relay) => Sid {
-                action: action::RELAY,
                 relay: self.store_relay(relay, old_relay)?,
                 ..self.hold_binding(binding)?
             },
@@ -137,7 +131,7 @@ impl Writer {
             self.release_connection(sid.circuit)?;
         } else if !sid.circuit.is_null() {
             let circuit = self.arena.take(sid.circuit);
-            self.release_name(circuit.interface);
+            self.release_circuit(&circuit)?;
         }
         if !sid.relay.is_null() {
             let relay = self.arena.take(sid.relay);
@@ -147,25 +141,6 @@ impl Writer {
             self.root.relays -= 1;
         }
         self.release_policy(sid.policy)
-    }
-
-    fn cross_connect(&mut self, interface: &str, next_hop: IpAddr) -> Result<Ref<Circuit>> {
-        let circuit = self.hold_circuit(interface)?;
-        self.arena.store(Circuit {
-            neighbor: Address::from(next_hop).bits.to_be_bytes(),
-            neighbor_is_ipv4: next_hop.is_ipv4().into(),
-            ..circuit
-        })
-    }
-
-    fn hold_circuit(&mut self, interface: &str) -> Result<Circuit> {
-        Ok(Circuit {
-            interface: self.hold_name(interface)?,
-            mtu: u32::MAX,
-            configured: true.into(),
-            enabled: true.into(),
-            ..Circuit::new_zeroed()
-        })
     }
 
     fn hold_binding(&mut self, binding: &Binding) -> Result<Sid> {
@@ -210,67 +185,5 @@ impl Writer {
         };
         self.root.relays += 1;
         self.arena.store(record)
-    }
-
-    /// Adds or changes an underlay connection. Its counter goes on.
-    pub fn set_connection(&mut self, name: &str, connection: &Connection) -> Result {
-        let key = Key::name(name);
-        self.stage(Item::Connection(key.bits()))?;
-        let at = self.hold_connection(key)?;
-        let mut new = Circuit {
-            mtu: connection.mtu.map_or(u32::MAX, u32::from),
-            vlan_id: connection.vlan_id.unwrap_or(0),
-            enabled: connection.enabled.into(),
-            ..self.hold_circuit(&connection.interface)?
-        };
-        match connection.layer2 {
-            Layer2::RemoteMac(mac) => (new.mac, new.fixed) = (mac, true.into()),
-            Layer2::Neighbor(address) => new.neighbor = address.octets(),
-        }
-        self.replace_connection(at, new)
-    }
-
-    /// Removes an underlay connection.
-    pub fn remove_connection(&mut self, name: &str) -> Result {
-        self.remove_connection_by_key(Key::name(name))
-    }
-
-    pub(super) fn remove_connection_by_key(&mut self, key: Key) -> Result {
-        self.stage(Item::Connection(key.bits()))?;
-        let at = self.root.connections.find(&self.arena, key);
-        if at.is_null() {
-            Ok(())
-        } else {
-            self.replace_connection(at, Circuit::new_zeroed())
-        }
-    }
-
-    fn replace_connection(&mut self, at: Ref<Circuit>, new: Circuit) -> Result {
-        let old = *self.arena.get(at);
-        *self.arena.edit(at) = Circuit {
-            counter: old.counter,
-            ..new
-        };
-        self.release_name(old.interface);
-        if old.configured.is_set() {
-            self.release_connection(at)
-        } else {
-            Ok(())
-        }
-    }
-
-    fn hold_connection(&mut self, key: Key) -> Result<Ref<Circuit>> {
-        let pool = &mut self.root.pool;
-        self.root.connections.hold(&mut self.arena, key, |arena| {
-            Ok(Circuit {
-                counter: pool.allocate(arena, Class::Counter)?,
-                ..Circuit::new_zeroed()
-            })
-        })
-    }
-
-    fn release_connection(&mut self, at: Ref<Circuit>) -> Result {
-        let last = self.root.connections.release(&mut self.arena, at);
-        last.map_or(Ok(()), |last| self.retire(Class::Counter, last.counter))
     }
 }

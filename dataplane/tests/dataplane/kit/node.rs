@@ -6,7 +6,8 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use std::time::Duration;
 
 use ipnet::{IpNet, Ipv6Net};
-use segue_dataplane::pipeline::{Batch, Origin, Pipeline, Verdict};
+use segue_dataplane::DropReason;
+use segue_dataplane::pipeline::{Batch, Frame, Origin, Pipeline, Tracer, Verdict};
 use segue_dataplane::spec::*;
 use segue_dataplane::tables::{TableError, Writer};
 
@@ -179,6 +180,13 @@ pub fn configure(writer: &mut Writer) -> Result<(), TableError> {
     writer.set_policy(POLICY, &policy(&SEGMENTS))
 }
 
+fn outcomes(frames: &[Frame]) -> Vec<(Verdict, Vec<u8>)> {
+    frames
+        .iter()
+        .map(|frame| (frame.verdict(), frame.bytes().to_vec()))
+        .collect()
+}
+
 pub struct Node {
     pub writer: Writer,
     pub pipeline: Pipeline,
@@ -234,11 +242,27 @@ impl Node {
         self.batch.clear();
         self.batch.push(origin, frame.len()).copy_from_slice(&frame);
         self.pipeline.process(&mut self.batch, self.now);
-        self.batch
-            .frames()
+        outcomes(self.batch.frames())
+    }
+
+    /// The same, checked against a trace, which takes no shortcut. Fragments cannot be compared, as
+    /// the two keep theirs apart and number them differently.
+    pub fn process_and_trace(
+        &mut self,
+        (origin, frame): (Origin, Vec<u8>),
+    ) -> Vec<(Verdict, Vec<u8>)> {
+        let (reader, mut tracer) = (self.writer.reader(), Tracer::default());
+        let real = self.process((origin, frame.clone()));
+        let trace = tracer.trace(&reader.read(), origin, &frame, self.now);
+        if !trace
+            .notes
             .iter()
-            .map(|frame| (frame.verdict(), frame.bytes().to_vec()))
-            .collect()
+            .any(|note| matches!(note.stage, "fragment" | "reassemble"))
+            && trace.dropped != Some(DropReason::BadFragment)
+        {
+            assert_eq!(outcomes(trace.frames), real, "{frame:02x?}");
+        }
+        real
     }
 
     /// The verdict on a packet from the west.
