@@ -28,10 +28,13 @@ const SOURCES: usize = 65_000;
 const PREEMPTED: Duration =
     Duration::from_micros(if cfg!(debug_assertions) { 100_000 } else { 100 });
 
-/// Frames of one length, back to back as in a receive ring, and the port that they leave by.
+/// Frames that leave by one port. Only the octets that differ from the first frame's are kept,
+/// as streaming whole frames would flush the cache in a way that a receive ring does not.
 struct Load {
-    frames: Vec<u8>,
-    length: usize,
+    template: Vec<u8>,
+    positions: Vec<usize>,
+    /// For each frame, its octets at `positions`.
+    variants: Vec<u8>,
     egress: u32,
 }
 
@@ -42,13 +45,8 @@ impl Load {
         egress: u32,
         cases: impl IntoIterator<Item = (Vec<u8>, Vec<u8>)>,
     ) -> Self {
-        let mut load = Self {
-            frames: Vec::new(),
-            length: 0,
-            egress,
-        };
         node.now = clock::now();
-        for (packet, expected) in cases {
+        let check = |(packet, expected): (Vec<u8>, Vec<u8>)| {
             let sent = node.forward(&packet, egress);
             assert_eq!(
                 if sent.len() > packet.len() {
@@ -58,27 +56,44 @@ impl Load {
                 },
                 expected
             );
-            let (_, frame) = arriving(WEST, &packet);
-            load.length = frame.len();
-            load.frames.extend(frame);
+            arriving(WEST, &packet).1
+        };
+        let frames: Vec<_> = cases.into_iter().map(check).collect();
+        let template = frames[0].clone();
+        let varies = |&at: &usize| at == 0 || frames.iter().any(|frame| frame[at] != template[at]);
+        let positions: Vec<_> = (0..template.len()).filter(varies).collect();
+        let variants = frames
+            .iter()
+            .flat_map(|frame| positions.iter().map(|&at| frame[at]))
+            .collect();
+        Self {
+            template,
+            positions,
+            variants,
+            egress,
         }
-        load
     }
 
     fn measure(&self, criterion: &mut Criterion, name: &str, pipeline: &mut Pipeline) {
-        let (mut frames, mut batch) = (self.frames.chunks(self.length).cycle(), Batch::new());
+        let (mut variants, mut batch) = (
+            self.variants.chunks(self.positions.len()).cycle(),
+            Batch::new(),
+        );
         let mut time_batch = || {
             batch.clear();
-            for frame in frames.by_ref().take(Batch::SIZE) {
-                batch
-                    .push(
-                        Origin::Port {
-                            ifindex: WEST,
-                            tagged: false,
-                        },
-                        frame.len(),
-                    )
-                    .copy_from_slice(frame);
+            for variant in variants.by_ref().take(Batch::SIZE) {
+                let frame = batch.push(
+                    Origin::Port {
+                        ifindex: WEST,
+                        tagged: false,
+                    },
+                    self.template.len(),
+                );
+                frame.copy_from_slice(&self.template);
+                self.positions
+                    .iter()
+                    .zip(variant)
+                    .for_each(|(&at, &octet)| frame[at] = octet);
             }
             let (now, start) = (clock::now(), Instant::now());
             pipeline.process(&mut batch, now);
@@ -335,7 +350,7 @@ fn at_scale(criterion: &mut Criterion) {
         )
     });
     let mut load = Load::new(&mut node, EAST, cases);
-    load.frames.drain(..SOURCES * load.length);
+    load.variants.drain(..SOURCES * load.positions.len());
     load.measure(
         criterion,
         "at scale/End.B6.Encaps.Relay",

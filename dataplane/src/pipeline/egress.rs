@@ -2,23 +2,16 @@
 
 use std::net::IpAddr;
 
-use super::fault::{Fault, Report, Result, ensure};
+use super::fault::{Fault, Result, ensure};
 use super::icmp::path_mtu;
 use super::pass::{Mode, Pass, Step, finish};
 use super::{Frame, Verdict};
-use crate::DropReason::SidDown;
 use crate::spec::Mac;
 use crate::tables::records::{Adjacency, Circuit, Port};
 use crate::wire::ethernet::{self, VlanTag};
 use crate::wire::{Family, Ipv4Header, MIN_MTU};
 
 impl<'a, M: Mode> Pass<'a, M> {
-    /// A SID whose circuit is down is down. It never falls back to routing.
-    pub(super) fn ensure_up(&self, circuit: &Circuit) -> Result {
-        let up = circuit.enabled.is_set() && self.view.port_of(circuit).up.is_set();
-        ensure(up, Fault::reported(SidDown, Report::ADDRESS_UNREACHABLE))
-    }
-
     /// Sends by a SID's adjacency or underlay connection, whatever the destination.
     pub(super) fn cross_connect(
         &mut self,

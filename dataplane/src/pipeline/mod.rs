@@ -72,10 +72,7 @@ impl Pipeline {
         let tables = self.reader.read();
         let live = Live(self.reader.region().lane(self.thread));
         let mut pass = Pass::new(tables.view(), live, &mut self.memory, now);
-        batch
-            .frames_mut()
-            .chunks_mut(Batch::SIZE)
-            .for_each(|frames| pass.process_all(frames));
+        pass.process_all(batch.frames_mut());
         pass.finish(batch);
     }
 

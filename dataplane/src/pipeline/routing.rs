@@ -112,7 +112,7 @@ impl<'a, M: Mode> Pass<'a, M> {
 
     fn choose_hop(&self, frame: &Frame, found: &Route) -> Result<Ref<Adjacency>> {
         let view = self.view;
-        let is_up = |hop: &&Hop| view.get(view.get(hop.adjacency).port).up.is_set();
+        let is_up = |hop: &&Hop| view.leads_out(hop.adjacency);
         let hops = view.slice(found.hops()).iter().filter(is_up);
         let flow = frame.flow(self.seed)?;
         hash::weighted(hops, |hop| hop.weight, flow.choice())

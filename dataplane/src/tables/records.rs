@@ -209,7 +209,8 @@ records! {
         pub drops_when_full: Flag,
         pub strips_quote: Flag,
         pub discards_other: Flag,
-        pub padding: [u8; 3],
+        pub slot_bits: u8,
+        pub padding: [u8; 2],
     }
 
     pub(crate) struct Steering {

@@ -65,6 +65,7 @@ fn no_error_is_sent_about_an_error_or_a_later_fragment() {
         v4(17, 1, &[0; 8]),
         v6(58, &unreachable),
         v6(43, &behind_srh),
+        v6(51, &[&[58, 1][..], &[0; 10], &unreachable].concat()),
     ] {
         assert_eq!(
             node.verdict(&packet),

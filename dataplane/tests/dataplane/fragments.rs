@@ -67,6 +67,16 @@ fn a_narrow_link_further_on_is_learned_and_forgotten() {
 }
 
 #[test]
+fn a_narrow_link_is_learned_although_transit_nodes_shifted_the_only_segment() {
+    let mut node = Node::headend(true);
+    node.commit(|writer| writer.set_policy(POLICY, &policy(&["fc00:0:5:6:7::"])));
+    let mut quoted = node.forward(&host_packet(1280), EAST);
+    quoted[24..40].copy_from_slice(&address("fc00:0:6:7::").octets());
+    node.verdict(&error(TRANSIT, (2, 0, 1300), &quoted));
+    assert_eq!(node.forward_all(&host_packet(1280), EAST)[0].len(), 1296);
+}
+
+#[test]
 fn ipv4_is_fragmented_after_decapsulation_with_only_the_copied_options() {
     let mut node = tail();
     node.commit(|writer| {

@@ -203,6 +203,83 @@ fn staged_changes_are_seen_by_the_writer_alone() {
 }
 
 #[test]
+fn a_first_sid_resolves_only_by_a_port_that_is_up() {
+    let mut node = Node::with(Behavior::EndIl {
+        connection: "lambda".into(),
+        flavors: Flavors::NONE,
+    });
+    let both = Route::Via(vec![gateway(EAST), gateway(OPTICAL)]);
+    node.commit(|writer| writer.set_route(MAIN_TABLE, net("3fff::/20"), &both));
+    let resolving =
+        |node: &Node| [SID, NEXT, "3fff::1"].map(|sid| node.writer.staged().resolves(address(sid)));
+    assert_eq!(resolving(&node), [true, true, true]);
+    node.commit(|writer| {
+        writer.set_port(&Port {
+            up: false,
+            ..port(OPTICAL)
+        })
+    });
+    assert_eq!(resolving(&node), [false, true, true]);
+    node.commit(|writer| writer.remove_port(EAST));
+    assert_eq!(resolving(&node), [false, false, false]);
+}
+
+#[test]
+fn a_cross_connect_follows_its_interface_to_a_new_index() {
+    let next_hop = address("fe80::1");
+    let mut node = Node::with(Behavior::EndX {
+        interface: "east".into(),
+        next_hop,
+        flavors: Flavors::NONE,
+    });
+    node.commit(|writer| {
+        writer.set_port(&Port {
+            ifindex: 9,
+            ..port(EAST)
+        })
+    });
+    node.commit(|writer| writer.remove_port(EAST));
+    assert_eq!(
+        node.verdict(&through(SID, NEXT)),
+        Verdict::Unresolved {
+            ifindex: 9,
+            next_hop: next_hop.into()
+        }
+    );
+    node.commit(|writer| writer.set_neighbour(9, next_hop.into(), REMOTE_MAC));
+    assert_eq!(
+        node.verdict(&through(SID, NEXT)),
+        Verdict::Transmit { ifindex: 9 }
+    );
+}
+
+#[test]
+fn large_tables_give_each_frame_of_a_batch_its_own_verdict() {
+    let (mut node, inner) = (Node::headend(false), host_packet(60));
+    node.commit(|writer| {
+        writer.set_sid(&sid(
+            SID,
+            Behavior::EndB6EncapsRelay(BINDING, Relay::default()),
+        ))?;
+        writer.set_sid(&sid("fc00:0:3:2::", Behavior::EndDt6 { table: MAIN_TABLE }))?;
+        (0..5000).try_for_each(|n| writer.set_sid(&sid(format!("fc00:1:{n}::"), END)))
+    });
+    let frames = (0..100).map(|n| match n % 5 {
+        0 => through(SID, NEXT),
+        1 => tunnel(HEADEND, &["fc00:0:3:2::"], 0, 9, &host_packet_v4(60, 0)),
+        2 => inner.clone(),
+        3 => vec![0x60; n],
+        _ => through(&format!("fc00:1:{n}::"), NEXT),
+    });
+    let frames: Vec<_> = frames.map(|packet| arriving(WEST, &packet)).collect();
+    let singly: Vec<_> = frames
+        .iter()
+        .flat_map(|frame| node.process_and_trace(frame.clone()))
+        .collect();
+    assert_eq!(node.process_batch(&frames), singly);
+}
+
+#[test]
 fn a_counter_outlives_a_change_but_not_a_removal() {
     let mut node = Node::with(END);
     node.forward(&through(SID, NEXT), EAST);

@@ -8,9 +8,10 @@ mod upper_layer;
 
 use super::Frame;
 use super::chain::Cursor;
-use super::fault::Result;
+use super::fault::{Fault, Report, Result, ensure};
 use super::pass::{Mode, Pass, Step};
 use super::routing::prefix;
+use crate::DropReason::SidDown;
 use crate::spec::Flavors;
 use crate::tables::View;
 use crate::tables::records::{Sid, action};
@@ -24,9 +25,9 @@ impl<'a, M: Mode> Pass<'a, M> {
         self.mode.note("sid", || {
             format!("{} is {}", prefix(destination, sid.length), name(view, sid))
         });
-        if !sid.circuit.is_null() {
-            self.ensure_up(view.get(sid.circuit))?;
-        }
+        // A SID whose circuit is down never falls back to routing.
+        let is_up = sid.circuit.is_null() || view.is_up(view.get(sid.circuit));
+        ensure(is_up, Fault::reported(SidDown, Report::ADDRESS_UNREACHABLE))?;
         let step = match sid.action {
             action::ENDPOINT => self.end(frame, sid)?,
             action::DECAPSULATE => self.upper_layer(frame, sid, Cursor::first(frame)?)?,

@@ -59,7 +59,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             frame.set_hop_limit(hop_limit.min(outer.hop_limit))?;
         }
         if outer.is_congested() {
-            frame.mark_congestion()?; // RFC 6040 4.2
+            frame.mark_congestion()?;
         }
         self.submit(frame, sid)
     }

@@ -72,7 +72,7 @@ impl<'a> Pass<'a, Live<'a>> {
     #[inline(always)]
     fn exit_by_circuit(&self, circuit: &'a Circuit, length: usize) -> Option<Exit<'a>> {
         let port = self.view.port_of(circuit);
-        require(circuit.enabled.is_set() && port.up.is_set() && circuit.vlan_id == 0)?;
+        require(self.view.is_up(circuit) && circuit.vlan_id == 0)?;
         require(length <= circuit.mtu.min(port.mtu) as usize)?;
         let exit = if circuit.fixed.is_set() {
             Exit(port, &circuit.mac)

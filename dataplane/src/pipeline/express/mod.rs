@@ -10,7 +10,7 @@ mod exit;
 mod prefetch;
 
 use super::pass::{Live, Pass};
-use super::{Batch, Frame, Origin};
+use super::{Frame, Origin};
 use crate::tables::records::{Sid, Steering, action};
 use crate::wire::ethernet::{self, EthernetHeader};
 use crate::wire::{Address, Family, Header, Ipv6Header, protocol};
@@ -45,26 +45,14 @@ fn sound_ipv6(packet: &[u8]) -> Option<&Ipv6Header> {
 }
 
 impl<'a> Pass<'a, Live<'a>> {
-    /// Gives up to [`Batch::SIZE`] frames their verdicts, by the shortcut where it applies.
+    /// Gives every frame its verdict, by the shortcut where it applies.
     pub(super) fn process_all(&mut self, frames: &mut [Frame]) {
-        let mut targets = [None; Batch::SIZE];
-        let is_large = self.tables_outgrow_the_cache();
-        if is_large {
-            self.prefetch_targets(frames);
+        if self.tables_outgrow_the_cache() {
+            return self.process_with_prefetch(frames);
         }
-        for (frame, target) in frames.iter().zip(&mut targets) {
-            *target = self.identify(frame);
-        }
-        if is_large {
-            self.prefetch_for_behaviors(frames, &targets);
-        }
-        for (frame, target) in frames.iter_mut().zip(&targets) {
-            if target
-                .and_then(|target| self.hasten(frame, target))
-                .is_none()
-            {
-                self.process(frame);
-            }
+        for frame in frames {
+            let target = self.identify(frame);
+            self.dispatch(frame, target);
         }
     }
 
@@ -90,14 +78,18 @@ impl<'a> Pass<'a, Live<'a>> {
     }
 
     #[inline(always)]
-    fn hasten(&self, frame: &mut Frame, target: Target) -> Option<()> {
-        match target {
-            Target::Steering(steering) => self.express_steer(frame, steering),
-            Target::Sid(sid) => match sid.action {
-                action::ENDPOINT => self.express_end(frame, sid),
-                action::DECAPSULATE => self.express_decapsulate(frame, sid),
-                _ => self.express_bind(frame, sid),
-            },
+    fn dispatch(&mut self, frame: &mut Frame, target: Option<Target>) {
+        let done = match target {
+            Some(Target::Sid(sid)) if sid.action == action::ENDPOINT => {
+                self.express_end(frame, sid)
+            }
+            Some(Target::Sid(sid)) if sid.action == action::BIND => self.express_bind(frame, sid),
+            Some(Target::Sid(sid)) => self.express_decapsulate(frame, sid),
+            Some(Target::Steering(steering)) => self.express_steer(frame, steering),
+            None => None,
+        };
+        if done.is_none() {
+            self.process(frame);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The path MTU to each tunnel exit, as Packet Too Big has told it (RFC 2473 6.7).
+//! The path MTU of our tunnels, as Packet Too Big has told it (RFC 2473 6.7).
 //!
 //! It decides only how to fragment what may not be refused. Longer packets are sent on, so that
 //! their source hears from the narrow link itself, and a stale value here never costs a packet.
@@ -15,18 +15,18 @@ use crate::wire::{Header, Ipv6Header, MIN_MTU};
 /// RFC 8201 5.3.
 const LIFETIME: Duration = Duration::from_secs(600);
 
-/// A cell holds 16 bits of the exit's hash, 16 of MTU, and 32 of the second at which it expires.
-fn cell(region: &Region, exit: u128) -> (&AtomicU64, u64) {
+/// A cell holds 16 bits of a name's hash, 16 of MTU, and 32 of the second at which it expires.
+fn cell(region: &Region, name: u128) -> (&AtomicU64, u64) {
     let header = region.header();
-    let hash = hash::address(exit, header.seed.load(Relaxed));
+    let hash = hash::address(name, header.seed.load(Relaxed));
     (
         &header.path_mtus[hash as usize % header.path_mtus.len()],
         hash >> 48,
     )
 }
 
-fn known(region: &Region, exit: u128, now: Duration) -> usize {
-    let (cell, mark) = cell(region, exit);
+fn known(region: &Region, name: u128, now: Duration) -> usize {
+    let (cell, mark) = cell(region, name);
     let value = cell.load(Relaxed);
     let is_valid = value >> 48 == mark && u64::from(value as u32) > now.as_secs();
     if is_valid {
@@ -43,12 +43,14 @@ pub(in crate::pipeline) fn learn(
     now: Duration,
 ) {
     let mtu = mtu.clamp(MIN_MTU, u16::MAX.into());
-    if mtu <= known(region, tunnel.exit, now) {
-        let (cell, mark) = cell(region, tunnel.exit);
-        cell.store(
-            mark << 48 | (mtu as u64) << 32 | u64::from((now + LIFETIME).as_secs() as u32),
-            Relaxed,
-        );
+    let expiry = u64::from((now + LIFETIME).as_secs() as u32);
+    for name in tunnel
+        .names
+        .into_iter()
+        .filter(|&name| mtu <= known(region, name, now))
+    {
+        let (cell, mark) = cell(region, name);
+        cell.store(mark << 48 | (mtu as u64) << 32 | expiry, Relaxed);
     }
 }
 
@@ -56,5 +58,9 @@ pub(in crate::pipeline) fn learn(
 pub(in crate::pipeline) fn recall(region: &Region, packet: &[u8], now: Duration) -> usize {
     let tunnel =
         Ipv6Header::at(packet, 0).and_then(|ip| QuotedTunnel::parse(packet, ip.source.get()));
-    tunnel.map_or(usize::MAX, |tunnel| known(region, tunnel.exit, now))
+    let names = tunnel.into_iter().flat_map(|tunnel| tunnel.names);
+    names
+        .map(|name| known(region, name, now))
+        .min()
+        .unwrap_or(usize::MAX)
 }

@@ -13,8 +13,9 @@ pub(in crate::pipeline) struct QuotedTunnel {
     pub is_complete: bool,
     /// The family of that packet, if its start comes next.
     pub inner: Option<Family>,
-    /// The last segment.
-    pub exit: u128,
+    /// Two ways to know the tunnel again: its last segment, and its source with the flow's label.
+    /// The first serves every flow, but transit nodes change it in a compressed list with no SRH.
+    pub names: [u128; 2],
 }
 
 impl QuotedTunnel {
@@ -40,7 +41,10 @@ impl QuotedTunnel {
             overhead,
             is_complete: family.is_some(),
             inner: family.filter(|_| fragment.is_none_or(|fragment| fragment.offset() == 0)),
-            exit,
+            names: [
+                exit,
+                source.rotate_left(20) ^ u128::from(outer.flow_label()),
+            ],
         })
     }
 }

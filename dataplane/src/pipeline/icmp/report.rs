@@ -140,6 +140,7 @@ fn may_cause_error(frame: &Frame) -> Result<bool> {
                 protocol::HOP_BY_HOP | protocol::ROUTING | protocol::DESTINATION_OPTIONS,
                 [_, length, ..],
             ) => 8 + 8 * usize::from(*length),
+            (protocol::AUTHENTICATION, [_, length, ..]) => 8 + 4 * usize::from(*length),
             (protocol::FRAGMENT, _)
                 if FragmentHeader::at(rest, 0).is_some_and(|header| header.offset() == 0) =>
             {

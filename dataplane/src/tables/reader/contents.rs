@@ -7,6 +7,7 @@ use ipnet::IpNet;
 
 use super::{Tables, View};
 use crate::bfd::{AllowedSource, ReflectorConfig, SessionConfig, SharedSession};
+use crate::region::Ref;
 use crate::spec::{self, Mac};
 use crate::tables::Stamps;
 use crate::tables::records::{Port, Session, route, split_key};
@@ -90,13 +91,22 @@ impl Tables<'_> {
             .chain(self.source_address())
     }
 
-    /// Whether a packet could be sent to this first SID: it is local, or has a route to a neighbour.
+    /// Whether a packet could be sent to this first SID: it is local and its interface is up, or
+    /// it has a route by a port that is up.
     pub fn resolves(&self, sid: Ipv6Addr) -> bool {
         let (view, address) = (self.view(), Address::v6(sid.into()));
+        if let Some(local) = view.sid(address) {
+            return local.circuit.is_null() || view.is_up(view.get(local.circuit));
+        }
         let found = view.get(view.root.main).routes.lookup(view.window, address);
-        view.sid(address).is_some()
-            || found
-                .is_some_and(|(_, found)| matches!(found.kind, route::SINGLE | route::MULTIPATH))
+        found.is_some_and(|(_, found)| match found.kind {
+            route::SINGLE => view.leads_out(Ref::at(found.target)),
+            route::MULTIPATH => view
+                .slice(found.hops())
+                .iter()
+                .any(|hop| view.leads_out(hop.adjacency)),
+            _ => false,
+        })
     }
 
     /// Every BFD session, with its state.

@@ -43,6 +43,16 @@ impl<'a> View<'a> {
         self.get(self.get(circuit.interface).port)
     }
 
+    #[inline(always)]
+    pub fn is_up(self, circuit: &Circuit) -> bool {
+        circuit.enabled.is_set() && self.port_of(circuit).up.is_set()
+    }
+
+    /// Whether the next hop's port is up.
+    pub fn leads_out(self, next_hop: Ref<Adjacency>) -> bool {
+        self.get(self.get(next_hop).port).up.is_set()
+    }
+
     pub fn name_of(self, port: &Port) -> String {
         String::from_utf8_lossy(self.slice(self.get(port.name).text)).into_owned()
     }

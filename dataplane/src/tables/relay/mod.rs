@@ -79,10 +79,11 @@ impl Entry {
     }
 }
 
-/// A table has two to this power of slots.
-#[inline(always)]
-pub(crate) fn slot_bits(argument_length: u8) -> u8 {
-    argument_length.clamp(1, MAX_SLOT_BITS)
+/// A table has two to this power of slots: 16 at least where the ARG allows, so that it need not
+/// move when `max_entries` changes.
+pub(crate) fn slot_bits(argument_length: u8, max_entries: u32) -> u8 {
+    let needed = (u32::BITS - max_entries.leading_zeros()) as u8;
+    needed.clamp(16, MAX_SLOT_BITS).min(argument_length)
 }
 
 /// Where a table's entries, ages and index start, after its control; and where it ends. In units.
@@ -112,7 +113,7 @@ pub(crate) struct RelayTable<'a> {
 impl<'a> RelayTable<'a> {
     #[inline(always)]
     pub fn new(region: &'a Region, config: &'a Relay, now_ms: u64) -> Self {
-        let bits = slot_bits(config.argument_length);
+        let bits = config.slot_bits.min(MAX_SLOT_BITS);
         let [entries, _, index, _] = layout(bits);
         Self {
             region,
@@ -129,7 +130,7 @@ impl<'a> RelayTable<'a> {
 
     /// A min-heap of the live slots, each under a time that is no later than its last use.
     fn ages(&self) -> &'a [AtomicU64] {
-        let [_, ages, ..] = layout(slot_bits(self.config.argument_length));
+        let [_, ages, ..] = layout(self.config.slot_bits);
         self.region
             .state(self.config.table + ages, self.entries.len())
     }

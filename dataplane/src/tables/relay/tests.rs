@@ -7,6 +7,7 @@ use super::*;
 fn config(argument_length: u8, max_entries: u32, idle_timeout: u32) -> Relay {
     Relay {
         table: 1,
+        slot_bits: slot_bits(argument_length, max_entries),
         argument_length,
         max_entries,
         idle_timeout,
@@ -98,7 +99,7 @@ fn a_reused_slot_gets_a_new_argument_where_there_are_bits_to_spare() {
     let (region, config) = (Region::create().unwrap(), config(32, 1, 300));
     let table = RelayTable::new(&region, &config, 1);
     assert_eq!(table.argument_for(1), Some(1));
-    table.control().high_water.store(SLOT_MASK, Relaxed);
-    assert_eq!(table.argument_for(2), Some(1 << MAX_SLOT_BITS | 1));
+    table.control().high_water.store(0xffff, Relaxed);
+    assert_eq!(table.argument_for(2), Some(0x1_0001));
     assert_eq!(table.source_of(1), None);
 }

@@ -149,6 +149,9 @@ impl<V: Plain> Lpm<V> {
     /// Starts to fetch what a lookup of `address` will read.
     #[inline(always)]
     pub fn prefetch(&self, window: &Window, address: Address) {
+        if !self.may_hold(address) {
+            return;
+        }
         for level in self.candidates(window, address) {
             level.map.cast::<V>().prefetch(window, level.key(address));
         }

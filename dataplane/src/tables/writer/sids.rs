@@ -12,7 +12,7 @@ use crate::tables::store::{Class, Key};
 
 impl Writer {
     /// Adds or changes a SID. Its counter goes on, and so does its relay table while the length of
-    /// the argument stays.
+    /// the argument stays and the table is large enough.
     pub fn set_sid(&mut self, sid: &spec::Sid) -> Result {
         self.stage(Item::Sid(sid.prefix.trunc()))?;
         if let Some(fault) = sid.fault() {
@@ -137,7 +137,7 @@ impl Writer {
             let relay = self.arena.take(sid.relay);
             self.arena.take_slice(relay.icmpv6_types);
             self.arena.take_slice(relay.udp_ports);
-            self.retire(Class::Relay(slot_bits(relay.argument_length)), relay.table)?;
+            self.retire(Class::Relay(relay.slot_bits), relay.table)?;
             self.root.relays -= 1;
         }
         self.release_policy(sid.policy)
@@ -165,11 +165,16 @@ impl Writer {
 
     /// Takes the table out of `old` if it fits.
     fn store_relay(&mut self, relay: &spec::Relay, old: Ref<Relay>) -> Result<Ref<Relay>> {
-        let table = if self.arena.get(old).argument_length == relay.argument_length {
-            std::mem::take(&mut self.arena.edit(old).table)
-        } else {
-            self.allocate(Class::Relay(slot_bits(relay.argument_length)))?
-        };
+        let (needed, had) = (
+            slot_bits(relay.argument_length, relay.max_entries),
+            self.arena.get(old).slot_bits,
+        );
+        let (table, slot_bits) =
+            if self.arena.get(old).argument_length == relay.argument_length && had >= needed {
+                (std::mem::take(&mut self.arena.edit(old).table), had)
+            } else {
+                (self.allocate(Class::Relay(needed))?, needed)
+            };
         let record = Relay {
             table,
             idle_timeout: relay.idle_timeout,
@@ -181,7 +186,8 @@ impl Writer {
             drops_when_full: (relay.when_full == WhenFull::Drop).into(),
             strips_quote: (relay.quote == Quote::Strip).into(),
             discards_other: relay.discard_other.into(),
-            padding: [0; 3],
+            slot_bits,
+            padding: [0; 2],
         };
         self.root.relays += 1;
         self.arena.store(record)

@@ -238,14 +238,20 @@ impl Node {
     }
 
     /// All that comes of one frame.
-    pub fn process(&mut self, (origin, frame): (Origin, Vec<u8>)) -> Vec<(Verdict, Vec<u8>)> {
+    pub fn process(&mut self, frame: (Origin, Vec<u8>)) -> Vec<(Verdict, Vec<u8>)> {
+        self.process_batch(&[frame])
+    }
+
+    pub fn process_batch(&mut self, frames: &[(Origin, Vec<u8>)]) -> Vec<(Verdict, Vec<u8>)> {
         self.batch.clear();
-        self.batch.push(origin, frame.len()).copy_from_slice(&frame);
+        for (origin, frame) in frames {
+            self.batch.push(*origin, frame.len()).copy_from_slice(frame);
+        }
         self.pipeline.process(&mut self.batch, self.now);
         outcomes(self.batch.frames())
     }
 
-    /// The same, checked against a trace, which takes no shortcut. Fragments cannot be compared, as
+    /// [`Self::process`], checked against a trace, which takes no shortcut. Fragments cannot be compared, as
     /// the two keep theirs apart and number them differently.
     pub fn process_and_trace(
         &mut self,
