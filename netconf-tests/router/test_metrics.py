@@ -2,6 +2,7 @@
 
 import base64
 import http.client
+import socket
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -70,3 +71,13 @@ def test_metrics_obey_nacm(agent):
 
 def test_other_paths_are_not_found(agent):
     assert fetch(agent, f"admin:{agent.password}", "/")[0] == 404
+
+
+def test_silent_connections_do_not_hold_up_a_scrape(agent):
+    with agent.entered():
+        silent = [socket.create_connection(("127.0.0.1", 9300)) for _ in range(12)]
+    assert fetch(agent, f"admin:{agent.password}")[0] == 200
+    for connection in silent:
+        connection.setblocking(False)
+        with connection, pytest.raises(BlockingIOError):
+            connection.recv(1)

@@ -68,6 +68,7 @@ CASES = [
         "six octets",
     ),
     (c.route("fd00::/8", via="fe80::1"), "route/next-hop", "needs an outgoing-interface"),
+    (c.interface("absent", "ff02::1/64"), "address/ip", "needs a unicast address"),
     (SECOND_INSTANCE, "ipv6/route", "another static instance"),
 ]
 
@@ -97,3 +98,14 @@ def test_two_sessions_may_swap_discriminators_in_one_commit(agent):
         {"bfd": {"peer": {"name": "tail", "my_discriminator": 7}}},
     )
     assert agent.values("bfd/state/session/my-discriminator") == ["7"]
+
+
+def test_a_new_list_leaves_a_running_sessions_discriminator_alone(agent):
+    agent.commit(monitored(bfd={"my_discriminator": 9}))
+    agent.commit(
+        c.segment_list("first", "fc00:0:5:1::"), c.policy(1, ENDPOINT, c.path("p", "first"))
+    )
+    session = "sr-policy/state/policy/candidate-path/segment-list[name='{}']/bfd-session"
+    assert agent.value(session.format("list")) == "9"
+    assert agent.value(session.format("first")) not in (None, "9")
+    agent.commit(c.policy(1, ENDPOINT, **c.DELETE))

@@ -130,3 +130,27 @@ def test_a_commit_that_linux_refuses_changes_nothing(headend):
 def test_forwarding_is_back_after_a_restart(headend):
     headend.agent.restart()
     assert headend.destination() == "fc00:0:b::1"
+
+
+def test_a_path_that_starts_with_our_own_sid_fails_with_its_link(headend):
+    adjacency = {"interface": "west", "next_hop": "2001:db8:1::1"}
+    headend.agent.commit(
+        c.sid("fc00:0:1:e::", end_x=adjacency), c.segment_list("a", "fc00:0:1:e::")
+    )
+    assert headend.reasons()["primary"] == BEST
+    headend.agent.ip("link set west down")
+    wait_until(lambda: headend.reasons()["backup"] == BEST)
+
+
+def test_an_unconfirmed_commit_is_undone_though_linux_refuses_the_old_configuration(lab):
+    agent, other = lab.segue(), lab.host("other")
+    agent.commit(c.interface("late", ipv6={"mtu": 100_000}))
+    lab.link((other, "eth"), (agent, "late"))
+    wait_until(lambda: agent.values("agent/unapplied/item"))
+
+    session = agent.connect()
+    session.edit_config(target="candidate", config=c.document(c.interface("late", **c.DELETE)))
+    session.commit(confirmed=True)
+    session.cancel_commit()
+    assert agent.value("interfaces/interface/ipv6/mtu") == "100000"
+    assert agent.values("agent/unapplied/item") == ['interface "late"']

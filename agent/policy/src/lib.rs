@@ -11,6 +11,7 @@ mod liveness;
 mod path;
 mod policies;
 mod policy;
+mod reserve;
 mod standing;
 mod validity;
 
@@ -22,6 +23,7 @@ pub use path::{
 };
 pub use policies::{Policies, Selection};
 pub use policy::{Policy, Settings};
+pub use reserve::CONSIDERED_PATHS;
 pub use segue_dataplane::spec::{MAX_SEGMENTS, PolicyKey};
 pub use standing::Standing;
 pub use validity::{Environment, JudgedPath, ListFault, PathFault};

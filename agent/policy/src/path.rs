@@ -54,6 +54,9 @@ pub enum PathId {
     Learned(u32),
 }
 
+/// The criteria of RFC 9256 2.9, in order. The greater rank is the better path.
+pub(crate) type Rank = (u32, Origin, Reverse<(u32, u128)>, u32);
+
 /// One way for a policy to reach its endpoint.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CandidatePath {
@@ -84,8 +87,7 @@ impl CandidatePath {
             .map_or(&[], |signalled| &signalled.binding_sids)
     }
 
-    /// The criteria of RFC 9256 2.9, in order. The greater rank is the better path.
-    pub(crate) fn rank(&self) -> (u32, Origin, Reverse<(u32, u128)>, u32) {
+    pub(crate) fn rank(&self) -> Rank {
         (
             self.preference,
             self.origin,

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::bindings::Bindings;
+use crate::reserve::{CONSIDERED_PATHS, Reserve};
 use crate::validity::Findings;
 use crate::{
     BindingSid, CandidatePath, Environment, JudgedPath, Origin, PathFault, PolicyKey, Signalled,
@@ -28,6 +29,7 @@ pub struct Policy {
     settings: Option<Settings>,
     /// Best first.
     pub(crate) paths: Vec<JudgedPath>,
+    reserve: Option<Box<Reserve>>,
     pub(crate) bound: Vec<BindingSid>,
 }
 
@@ -35,6 +37,11 @@ impl Policy {
     /// Every candidate path, best first.
     pub fn paths(&self) -> &[JudgedPath] {
         &self.paths
+    }
+
+    /// How many learned paths are left out of [`paths`](Self::paths) for having too many betters.
+    pub fn paths_in_reserve(&self) -> usize {
+        self.reserve.as_ref().map_or(0, |reserve| reserve.len())
     }
 
     /// The paths to install, best first. The worker uses the first that is live.
@@ -100,10 +107,27 @@ impl Policy {
     }
 
     pub(crate) fn learn(&mut self, discriminator: u32, path: Option<CandidatePath>) {
-        self.replace(
-            |old| old.origin == Origin::Bgp && old.discriminator == discriminator,
-            path,
-        );
+        let promoted = self.reserve.as_mut().and_then(|reserve| {
+            reserve.remove(discriminator);
+            reserve.take_best()
+        });
+        let is_old =
+            |old: &CandidatePath| old.origin == Origin::Bgp && old.discriminator == discriminator;
+        self.replace(is_old, path.into_iter().chain(promoted));
+
+        let is_learned = |judged: &JudgedPath| judged.path.origin == Origin::Bgp;
+        while self
+            .paths
+            .iter()
+            .filter(|judged| is_learned(judged))
+            .count()
+            > CONSIDERED_PATHS
+            && let Some(worst) = self.paths.iter().rposition(is_learned)
+        {
+            self.reserve
+                .get_or_insert_default()
+                .insert(self.paths.remove(worst).path);
+        }
     }
 
     fn replace(

@@ -14,8 +14,8 @@ use segue_netconf::Gate;
 
 use http::{Request, Status};
 
-/// Scrapes that are served at once. More wait in the listen queue.
-const THREADS: usize = 4;
+/// Connections that are served at once. More are closed.
+const CONNECTIONS: usize = 64;
 /// How long a client may take over its request, or leave the answer unread.
 const PATIENCE: Duration = Duration::from_secs(5);
 
@@ -34,22 +34,23 @@ impl Metrics {
 
     /// Answers scrapes until the process ends.
     pub fn serve(self, gate: Gate) -> io::Result<()> {
-        let listener = Arc::new(self.0);
-        for _ in 0..THREADS {
-            let (listener, gate) = (listener.clone(), gate.clone());
-            thread::Builder::new()
-                .name("metrics".into())
-                .spawn(move || {
-                    for stream in listener.incoming() {
-                        match stream {
-                            Ok(stream) => _ = answer(&stream, &gate),
-                            // Out of descriptors, most likely: give others time to close some.
-                            Err(_) => thread::sleep(Duration::from_millis(100)),
-                        }
-                    }
-                })?;
+        let accept = thread::Builder::new().name("metrics".into());
+        accept.spawn(move || self.accept(&Arc::new(gate))).map(drop)
+    }
+
+    fn accept(&self, gate: &Arc<Gate>) {
+        for stream in self.0.incoming() {
+            match stream {
+                // Each connection's thread holds a clone.
+                Ok(_) if Arc::strong_count(gate) > CONNECTIONS => {}
+                Ok(stream) => {
+                    let gate = gate.clone();
+                    _ = thread::Builder::new().spawn(move || answer(&stream, &gate));
+                }
+                // Out of descriptors, most likely: give others time to close some.
+                Err(_) => thread::sleep(Duration::from_millis(100)),
+            }
         }
-        Ok(())
     }
 }
 

@@ -110,7 +110,6 @@ impl Intent {
             self.policies.environment_changed();
         }
         self.pending.settings = true;
-        self.pending.peers = true;
         self.pending.ports |= globals.external_interfaces != self.globals.external_interfaces;
         self.globals = globals;
     }

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use segue_dataplane::bfd::{Kind, SessionConfig, Timers};
 use segue_policy::{
-    CandidatePath, Liveness, Origin, PathId, Policy, PolicyKey, Protocol, SegmentList,
+    CandidatePath, JudgedPath, Liveness, Origin, PathId, Policy, PolicyKey, Protocol, SegmentList,
 };
 
 use super::pending::Pending;
@@ -49,10 +49,11 @@ pub struct Session {
     pub config: SessionConfig,
     /// Shown in state, and never sent.
     pub required_min_echo_rx: Option<u32>,
+    wish: Option<Wish>,
 }
 
 /// A discriminator that was asked for.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Wish {
     /// It displaces whoever has it. The rules see to it that no two are configured alike.
     Configured(u32),
@@ -119,47 +120,56 @@ impl Sessions {
         policy: Option<&Policy>,
         pending: &mut Pending,
     ) {
-        let mut wanted = Vec::new();
-        for (policy, judged) in policy
+        let of_paths = |policy: &Policy| {
+            let paths = policy.paths().iter();
+            paths
+                .filter_map(|path| self.of_path(key, path, policy.wait_to_restore()))
+                .flatten()
+                .collect()
+        };
+        self.replace(Some(key), policy.map(of_paths).unwrap_or_default(), pending);
+    }
+
+    fn of_path(
+        &self,
+        key: PolicyKey,
+        judged: &JudgedPath,
+        wait_to_restore: u32,
+    ) -> Option<Vec<Session>> {
+        let path = &judged.path;
+        let liveness = path.liveness.as_ref()?;
+        let of_list = |(_, list)| {
+            session(
+                Owner::of(key, path, list),
+                probes(key, liveness, list, wait_to_restore)?,
+                liveness,
+            )
+        };
+        let mut sessions: Vec<_> = judged.probed_lists().filter_map(of_list).collect();
+        // The path's discriminator is for its first list, but stays with one that has it already.
+        let holder = liveness
+            .my_discriminator
+            .and_then(|wanted| self.get(wanted));
+        let holder = sessions
             .iter()
-            .flat_map(|policy| policy.paths().iter().map(move |path| (policy, path)))
-        {
-            let Some(liveness) = &judged.path.liveness else {
-                continue;
-            };
-            let wish = if judged.path.origin == Origin::Bgp {
-                Wish::Signalled
-            } else {
-                Wish::Configured
-            };
-            let mut wish = liveness.my_discriminator.map(wish);
-            for (_, list) in judged.probed_lists() {
-                let owner = Owner::of(key, &judged.path, list);
-                let config = probes(key, liveness, list, policy.wait_to_restore());
-                wanted.extend(
-                    config
-                        .and_then(|config| session(owner, config, liveness))
-                        .map(|s| (s, wish.take())),
-                );
-            }
-        }
-        self.replace(Some(key), wanted, pending);
+            .position(|session| holder.is_some_and(|holder| holder.owner == session.owner));
+        sessions.get_mut(holder.unwrap_or(0))?.wish =
+            liveness.my_discriminator.map(match path.origin {
+                Origin::Configuration => Wish::Configured,
+                Origin::Bgp => Wish::Signalled,
+            });
+        Some(sessions)
     }
 
     /// Makes the tail-end sessions those of `peers`.
-    pub(super) fn answer(
-        &mut self,
-        peers: &BTreeMap<Arc<str>, Peer>,
-        source: Option<Ipv6Addr>,
-        pending: &mut Pending,
-    ) {
+    pub(super) fn answer(&mut self, peers: &BTreeMap<Arc<str>, Peer>, pending: &mut Pending) {
         let wanted = peers.iter().filter_map(|(name, peer)| {
-            let config = SessionConfig::peer(0, peer.address, peer.local_address.or(source));
+            let config = SessionConfig::peer(0, peer.address, peer.local_address);
             let wish = peer.liveness.my_discriminator.map(Wish::Configured);
-            Some((
-                session(Owner::Peer(name.clone()), config, &peer.liveness)?,
+            Some(Session {
                 wish,
-            ))
+                ..session(Owner::Peer(name.clone()), config, &peer.liveness)?
+            })
         });
         self.replace(None, wanted.collect(), pending);
     }
@@ -167,24 +177,36 @@ impl Sessions {
     fn replace(
         &mut self,
         group: Option<PolicyKey>,
-        wanted: Vec<(Session, Option<Wish>)>,
+        mut wanted: Vec<Session>,
         pending: &mut Pending,
     ) {
-        for discriminator in self.groups.remove(&group).unwrap_or_default() {
-            self.sessions.remove(&discriminator);
-            pending.sessions.insert(discriminator);
-        }
+        let before = self.groups.remove(&group).unwrap_or_default();
+        pending.sessions.extend(&before);
+        let before = before
+            .into_iter()
+            .filter_map(|discriminator| self.sessions.remove(&discriminator));
+        let before: HashMap<_, _> = before
+            .map(|old| (old.owner, (old.wish, old.config.discriminator)))
+            .collect();
+        let kept = |session: &Session| {
+            let &(wish, discriminator) = before.get(&session.owner)?;
+            (wish == session.wish).then_some(discriminator)
+        };
+        // A path may signal one list twice.
         let mut owners = HashSet::new();
-        for (mut session, wish) in wanted {
+        wanted.retain(|session| owners.insert(session.owner.clone()));
+        // Running sessions go first, so that no newcomer takes their discriminators.
+        wanted.sort_by_key(|session| kept(session).is_none());
+        for mut session in wanted {
             let is_over_limit =
                 matches!(session.owner, Owner::Learned(..)) && self.sessions.len() >= SESSION_LIMIT;
-            // A path may signal one list twice.
-            if is_over_limit || !owners.insert(session.owner.clone()) {
-                continue;
-            }
-            let discriminator = self
-                .grant(wish)
-                .unwrap_or_else(|| self.allocate(&session.owner));
+            let discriminator = match kept(&session) {
+                Some(discriminator) => discriminator,
+                None if is_over_limit => continue,
+                None => self
+                    .grant(session.wish)
+                    .unwrap_or_else(|| self.allocate(&session.owner)),
+            };
             session.config.discriminator = discriminator;
             self.sessions.insert(discriminator, session);
             self.groups.entry(group).or_default().push(discriminator);
@@ -251,5 +273,6 @@ fn session(owner: Owner, mut config: SessionConfig, liveness: &Liveness) -> Opti
         owner,
         config,
         required_min_echo_rx: liveness.required_min_echo_rx,
+        wish: None,
     })
 }

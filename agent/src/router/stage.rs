@@ -16,6 +16,9 @@ use super::sessions::Sessions;
 use super::sids::learned_at;
 use super::{Core, Intent};
 
+/// How deep a list may start with a learned Binding SID whose list starts with another.
+const BINDING_DEPTH: usize = 4;
+
 /// Why a change cannot be put in force.
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
@@ -56,7 +59,8 @@ impl Core {
         self.stage_host()?;
         self.stage_segments()?;
         // Whether a first SID resolves depends on all of the above.
-        self.select();
+        self.touch_policies();
+        self.select()?;
         self.stage_sessions()?;
         self.stage_policies()?;
         self.host.apply(self.intent.pending.new_hooks())?;
@@ -144,15 +148,12 @@ impl Core {
         Ok(())
     }
 
-    /// Selects anew for the policies that were edited, or whose surroundings are pending.
-    fn select(&mut self) {
+    /// Marks the policies whose surroundings are pending.
+    fn touch_policies(&mut self) {
         let Intent {
             policies,
             pending,
             sids,
-            locators,
-            linux,
-            globals,
             ..
         } = &mut self.intent;
         for &(table, prefix) in pending.routes.keys() {
@@ -175,21 +176,52 @@ impl Core {
             sids.on_links()
                 .for_each(|prefix| policies.reachability_changed(prefix));
         }
+    }
 
-        let has_source_address = globals.settings.source_address.is_some();
-        let environment = Staged {
-            tables: self.writer.staged(),
-            has_source_address,
-            locators,
+    /// Selects anew for the touched policies, and stages the Binding SIDs that this gives and takes.
+    fn select(&mut self) -> Result<(), TableError> {
+        let Intent {
+            policies,
+            pending,
             sids,
+            locators,
             linux,
-        };
-        let selection = policies.select(&environment, Instant::now());
-        drop(environment);
-        pending.policies.extend(selection.policies);
-        for prefix in selection.binding_sids {
-            sids.relearn(prefix, policies, pending);
+            globals,
+            ..
+        } = &mut self.intent;
+        let has_source_address = globals.settings.source_address.is_some();
+        // What an attempt that failed had staged is gone.
+        let mut relearned = pending.learned_sids.clone();
+        for _ in 0..BINDING_DEPTH {
+            let selection = policies.select(
+                &Staged {
+                    tables: self.writer.staged(),
+                    has_source_address,
+                    locators,
+                    sids,
+                    linux,
+                },
+                Instant::now(),
+            );
+            pending.policies.extend(selection.policies);
+            for &prefix in &selection.binding_sids {
+                sids.relearn(prefix, policies, pending);
+            }
+            relearned.extend(selection.binding_sids);
+            if relearned.is_empty() {
+                break;
+            }
+            for prefix in std::mem::take(&mut relearned) {
+                match learned_at(policies, prefix) {
+                    Some(sid) => self.writer.set_sid(&sid)?,
+                    // A configured SID may have taken its place.
+                    None if sids.has(prefix) => {}
+                    None => self.writer.remove_sid(prefix)?,
+                }
+                policies.reachability_changed(prefix);
+            }
         }
+        Ok(())
     }
 
     fn stage_sessions(&mut self) -> Result<(), TableError> {
@@ -228,7 +260,6 @@ impl Core {
                 pending,
                 policies,
                 sessions,
-                sids,
                 ..
             },
         ) = (&mut self.writer, &self.intent);
@@ -236,14 +267,6 @@ impl Core {
             match policies.get(key) {
                 Some(policy) => writer.set_policy(key, &table_policy(key, policy, sessions))?,
                 None => writer.remove_policy(key)?,
-            }
-        }
-        for &prefix in &pending.learned_sids {
-            match learned_at(policies, prefix) {
-                Some(sid) => writer.set_sid(&sid)?,
-                // A configured SID may have taken its place.
-                None if sids.has(prefix) => {}
-                None => writer.remove_sid(prefix)?,
             }
         }
         Ok(())
@@ -269,11 +292,7 @@ impl Intent {
                         self.sessions
                             .monitor(key, self.policies.get(key), &mut self.pending)
                     }
-                    None => self.sessions.answer(
-                        &self.peers,
-                        self.globals.settings.source_address,
-                        &mut self.pending,
-                    ),
+                    None => self.sessions.answer(&self.peers, &mut self.pending),
                 }
             }
             groups = self.sessions.take_displaced().into_iter().collect();

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::hash::Hash;
+use std::time::{Duration, Instant};
 
 use ipnet::Ipv6Net;
 use segue_dataplane::bfd::{Diagnostic, State};
@@ -15,6 +16,9 @@ use super::Intent;
 use super::pending::Pending;
 use crate::state;
 
+/// A neighbour cannot make the log grow faster than a line in this time.
+const ALERT_INTERVAL: Duration = Duration::from_secs(1);
+
 /// The status last seen of everything that has one. What comes or goes changes no status.
 pub struct Watch {
     root: SchemaRef,
@@ -23,6 +27,7 @@ pub struct Watch {
     connections: HashMap<String, bool>,
     active_paths: HashMap<PolicyKey, Option<PathId>>,
     sessions: BTreeMap<u32, State>,
+    last_alert: Option<Instant>,
 }
 
 impl Watch {
@@ -34,6 +39,7 @@ impl Watch {
             connections: HashMap::new(),
             active_paths: HashMap::new(),
             sessions: BTreeMap::new(),
+            last_alert: None,
         }
     }
 
@@ -55,8 +61,8 @@ impl Watch {
         {
             self.sid(prefix, intent, tables);
         }
+        self.log_clashes(published, intent);
         for &key in &published.policies {
-            log_clashes(key, intent);
             self.policy(key, intent, tables);
         }
         for discriminator in published
@@ -91,6 +97,31 @@ impl Watch {
                 }
             }
             Event::Port(_) | Event::NeighbourInUse { .. } => {}
+        }
+    }
+
+    /// RFC 9256 6.2 asks for an alert when a Binding SID is not available. State has them all.
+    fn log_clashes(&mut self, published: &Pending, intent: &Intent) {
+        if self
+            .last_alert
+            .is_some_and(|at| at.elapsed() < ALERT_INTERVAL)
+        {
+            return;
+        }
+        let policies = published
+            .policies
+            .iter()
+            .filter_map(|&key| intent.policies.get(key));
+        let mut clashes = policies
+            .flat_map(Policy::paths)
+            .flat_map(JudgedPath::clashes);
+        if let Some((sid, clash)) = clashes.next() {
+            tracing::warn!(
+                others = clashes.count(),
+                "the Binding SID {} {clash}",
+                sid.prefix.addr()
+            );
+            self.last_alert = Some(Instant::now());
         }
     }
 
@@ -187,14 +218,6 @@ impl Watch {
         );
         fill(&mut event);
         self.notifier.send(event);
-    }
-}
-
-/// RFC 9256 6.2 asks for an alert when a Binding SID is not available.
-fn log_clashes(key: PolicyKey, intent: &Intent) {
-    let paths = intent.policies.get(key).into_iter().flat_map(Policy::paths);
-    for (sid, clash) in paths.flat_map(JudgedPath::clashes) {
-        tracing::warn!(policy = %key, "the Binding SID {} {clash}", sid.prefix.addr());
     }
 }
 

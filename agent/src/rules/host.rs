@@ -1,5 +1,7 @@
 //! Rules for what is applied to Linux: interfaces and static routes.
 
+use std::net::IpAddr;
+
 use segue_datastore::{Node, Path};
 use segue_linux::StaticRoute;
 
@@ -34,6 +36,17 @@ impl Check<'_> {
                 );
                 self.refuse(path.child("mtu"), message);
             }
+            for address in family.entries("address") {
+                if address
+                    .parse("ip")
+                    .is_some_and(|ip: IpAddr| ip.is_multicast() || ip.is_unspecified())
+                {
+                    self.refuse(
+                        path.join(address).child("ip"),
+                        "an interface needs a unicast address",
+                    );
+                }
+            }
             for neighbor in family.entries("neighbor") {
                 if neighbor
                     .text("link-layer-address")
@@ -56,7 +69,7 @@ impl Check<'_> {
         for hop in hops.iter().filter(|hop| hop.interface.is_none()) {
             let message = match hop.address {
                 None => "a next hop needs next-hop-address, outgoing-interface or both".into(),
-                Some(std::net::IpAddr::V6(address)) if address.is_unicast_link_local() => {
+                Some(IpAddr::V6(address)) if address.is_unicast_link_local() => {
                     format!("the link-local next hop {address} needs an outgoing-interface")
                 }
                 Some(_) => continue,

@@ -1,5 +1,7 @@
 //! `/sr-policy/state`.
 
+use std::num::NonZeroUsize;
+
 use segue_dataplane::bfd::Liveness;
 use segue_dataplane::tables::Reader;
 use segue_datastore::Node;
@@ -97,6 +99,10 @@ impl Shown<'_> {
             .set_some("name", self.policy.name())
             .set("priority", self.policy.priority())
             .set("packets", traffic.packets);
+        entry.set_some(
+            "paths-in-reserve",
+            NonZeroUsize::new(self.policy.paths_in_reserve()),
+        );
         if with_paths {
             let standings = self
                 .policy

@@ -160,3 +160,25 @@ fn a_path_whose_route_returns_waits_behind_the_others() {
     assert_eq!(reasons(&policies, 1)[0], "the best valid path");
     assert_eq!(policies.deadline(), None);
 }
+
+#[test]
+fn surplus_learned_paths_wait_in_reserve_and_return_best_first() {
+    let mut policies = selected((1..=100).map(|n| learned(n, n * 37 % 101)).collect());
+    let preferences = |policies: &Policies| -> Vec<u32> {
+        policies
+            .get(key(1))
+            .unwrap()
+            .paths()
+            .iter()
+            .map(|judged| judged.path.preference)
+            .collect()
+    };
+    assert_eq!(preferences(&policies), (37..=100).rev().collect::<Vec<_>>());
+    assert_eq!(policies.get(key(1)).unwrap().paths_in_reserve(), 36);
+
+    for n in (1..=100).filter(|n| n * 37 % 101 > 10) {
+        policies.learn(Learned::Withdrawn(key(1), n));
+    }
+    assert_eq!(preferences(&policies), (1..=10).rev().collect::<Vec<_>>());
+    assert_eq!(policies.get(key(1)).unwrap().paths_in_reserve(), 0);
+}
