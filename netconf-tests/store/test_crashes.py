@@ -45,7 +45,7 @@ def commit_until_killed(agent, number, delay):
     session.timeout = 2
     killer = threading.Timer(delay, agent.process.kill)
     killer.start()
-    with suppress(NCClientError):
+    with suppress(NCClientError, OSError, EOFError):
         while True:
             try:
                 session.edit_config(target="running", config=version(number + 1))

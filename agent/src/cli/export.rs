@@ -51,7 +51,12 @@ fn read(args: &Args) -> anyhow::Result<Node> {
             agent.config(schema, Target::Running)
         }
         Err(error) if error.is::<NotRunning>() && folder.is_dir() => {
-            Ok(read_stopped(Schema::load(&args.yang_dir)?, &folder)?)
+            let (config, left_out) = read_stopped(Schema::load(&args.yang_dir)?, &folder)?;
+            if !left_out.is_empty() {
+                let names = terminal::safe(&left_out.join(", "));
+                eprintln!("warning: this export is incomplete. Give --yang-dir for: {names}");
+            }
+            Ok(config)
         }
         Err(error) => Err(error),
     }

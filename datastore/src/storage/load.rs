@@ -24,7 +24,8 @@ pub(super) struct Loaded {
     recorded: Node,
     pub head: Head,
     pub journal: VecDeque<Entry>,
-    pub has_foreign_data: bool,
+    /// The first few names that the schema does not know.
+    pub foreign: Vec<String>,
 }
 
 impl Loaded {
@@ -34,11 +35,14 @@ impl Loaded {
     }
 }
 
-/// The running configuration in the state folder of an agent that is not running.
-pub fn read_stopped(schema: &'static Schema, folder: &Path) -> Result<Node, OpenError> {
-    Ok(load(&Folder::lock_to_read(folder.to_owned())?, schema)?
-        .stored
-        .running)
+/// The running configuration in the state folder of an agent that is not running, and the names
+/// of what is stored too but is left out, because `schema` lacks its module.
+pub fn read_stopped(
+    schema: &'static Schema,
+    folder: &Path,
+) -> Result<(Node, Vec<String>), OpenError> {
+    let loaded = load(&Folder::lock_to_read(folder.to_owned())?, schema)?;
+    Ok((loaded.stored.running, loaded.foreign))
 }
 
 pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, OpenError> {
@@ -95,20 +99,12 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
         running: undo(&database, &unconfirmed, &running)?,
         startup: head.has_startup.then_some(startup),
     };
-    if !decoder.foreign.is_empty() {
-        let nodes: Vec<_> = decoder.foreign.iter().take(20).collect();
-        tracing::warn!(
-            ?nodes,
-            "stored data has no module: it is kept, and served again once --yang-dir provides one"
-        );
-    }
-    let has_foreign_data = !decoder.foreign.is_empty();
     Ok(Ok(Loaded {
         stored,
         recorded: running,
         head,
         journal,
-        has_foreign_data,
+        foreign: decoder.foreign.into_iter().take(20).collect(),
     }))
 }
 

@@ -71,6 +71,9 @@ impl Storage {
     ) -> Result<(Self, T), OpenError> {
         let folder = Folder::lock(folder)?;
         let loaded = load::load(&folder, schema)?;
+        if !loaded.foreign.is_empty() {
+            tracing::warn!(nodes = ?loaded.foreign, "stored data has no module: it is kept, and served once --yang-dir gives one");
+        }
         let unconfirmed = loaded.unconfirmed_changes();
         let accepted = accept(loaded.stored)?;
         let mut storage = Self {
@@ -78,7 +81,7 @@ impl Storage {
             head: loaded.head,
             head_file: HeadFile::open(&folder.head()).map_err(|error| folder.failure(error))?,
             journal: loaded.journal,
-            has_foreign_data: loaded.has_foreign_data,
+            has_foreign_data: !loaded.foreign.is_empty(),
             folder,
         };
         let result = match storage.head.confirmed {

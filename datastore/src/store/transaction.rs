@@ -15,18 +15,21 @@ const LOGGED_WARNINGS: usize = 10;
 struct Checked {
     delta: Delta,
     index: Update,
+    /// False only on a return to a configuration that lacks what a new module demands.
+    is_valid: bool,
     warnings: Vec<Error>,
 }
 
 impl Datastore {
     /// Gives the verdict that a commit of `config` would, and on success its warnings.
     pub fn validate(&self, config: &Node) -> Result<Vec<Error>, Errors> {
-        self.check(config).map(|checked| checked.warnings)
+        self.check(config, Nature::Final)
+            .map(|checked| checked.warnings)
     }
 
-    fn check(&self, config: &Node) -> Result<Checked, Errors> {
+    fn check(&self, config: &Node, nature: Nature) -> Result<Checked, Errors> {
         let (index, faults) = self.index.validate(Some(&self.running), config);
-        if !faults.is_empty() {
+        if !faults.is_empty() && nature != Nature::Return {
             return Err(faults);
         }
         let delta = Delta::between(&self.running, config);
@@ -35,6 +38,7 @@ impl Datastore {
             true => Ok(Checked {
                 delta,
                 index,
+                is_valid: faults.is_empty(),
                 warnings: findings.warnings,
             }),
             false => Err(findings.faults),
@@ -51,8 +55,9 @@ impl Datastore {
         let Checked {
             delta,
             index,
+            is_valid,
             warnings,
-        } = self.check(&new)?;
+        } = self.check(&new, nature)?;
         let prepared = (!delta.is_empty())
             .then(|| self.backend.prepare(&new, &delta, nature))
             .transpose()?;
@@ -63,7 +68,7 @@ impl Datastore {
         if prepared.map(|prepared| prepared.publish()).is_none() {
             return Ok(());
         }
-        self.index.apply(index, true);
+        self.index.apply(index, is_valid);
         *self
             .published
             .0

@@ -201,7 +201,7 @@ fn an_unconfirmed_commit_is_undone_at_the_next_start_however_long_its_series() {
     }
     let folder = bench.close();
     assert_eq!(
-        read_stopped(schema(), folder.path()).unwrap(),
+        read_stopped(schema(), folder.path()).unwrap().0,
         config(&motto("old"))
     );
     for _ in 0..2 {

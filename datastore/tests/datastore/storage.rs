@@ -3,8 +3,9 @@
 use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
 
-use segue_datastore::{ModuleText, Node, OpenError, Schema, Target, read_stopped};
+use segue_datastore::{CommitOptions, ModuleText, Node, OpenError, Schema, Target, read_stopped};
 use tempfile::TempDir;
 
 use crate::support::*;
@@ -140,7 +141,7 @@ fn damage_is_refused_or_harmless_but_never_loses_a_commit() {
             )
             .unwrap();
         match read_stopped(schema(), folder.path()) {
-            Ok(running) => assert_eq!(running, config(&motto(5))),
+            Ok((running, _)) => assert_eq!(running, config(&motto(5))),
             Err(_) => {
                 assert!(matches!(
                     refusal(folder.path(), schema()),
@@ -180,7 +181,15 @@ fn the_data_of_a_missing_module_is_kept_through_commits() {
             "<pen><name>a</name>{floor}<trough><id>1</id><label>{motto}</label></trough></pen>"
         )) + tank
     };
-    let bench = Bench::with(&data("old")).reopen(Schema::builtin(), false);
+    let folder = Bench::with(&data("old")).close();
+    assert_eq!(
+        read_stopped(Schema::builtin(), folder.path()).unwrap().1,
+        ["zoo-aquarium:aquarium", "zoo:zoo"]
+    );
+    let bench = Bench {
+        store: open(folder.path(), Schema::builtin(), false).unwrap(),
+        folder,
+    };
     assert!(bench.running().is_empty());
     let partial = zoo_alone(|text| text);
     let mut bench = bench.reopen(partial, false);
@@ -227,18 +236,27 @@ fn a_module_that_demands_data_can_be_added_and_then_satisfied() {
         )
     });
     let mut bench = Bench::with("").reopen(strict, false);
-    let mut replace = |content: &str| {
-        bench.store.replace(
-            &session(1),
-            Target::Running,
+    let mut commit = |content: &str, options| {
+        let (store, config) = (
+            &mut bench.store,
             Node::from_xml(strict, &document(content)).unwrap(),
-        )
+        );
+        store
+            .replace(&session(1), Target::Candidate, config)
+            .unwrap();
+        store
+            .commit(&session(1), options, Instant::now())
+            .and_then(|()| store.cancel_commit(&session(1), None))
     };
+    let confirmed = CommitOptions {
+        confirmed: Some(Duration::from_secs(60)),
+        ..CommitOptions::default()
+    };
+    assert_eq!(commit(&motto("x"), confirmed.clone()), Ok(()));
     assert_eq!(
-        tag(replace("<keeper><name>a</name></keeper>")),
+        tag(commit("<keeper><name>a</name></keeper>", confirmed)),
         "missing-element"
     );
-    assert_eq!(replace(&motto("x")), Ok(()));
 }
 
 /// `tests/store-v1` was written by the first release. It must never be written again.
