@@ -6,7 +6,7 @@ TOOLS := $(VENV)/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=PATH,SEGUE)
 PYTEST := $(AS_ROOT) $(TOOLS)/pytest netconf-tests
 
-.PHONY: run release deb test soak lint build-packages test-packages
+.PHONY: run release deb test soak valgrind lint build-packages test-packages
 
 run: build-packages
 	cargo run --locked --package segue -- demo
@@ -23,6 +23,14 @@ test: test-packages $(VENV)/installed
 
 soak: release test-packages $(VENV)/installed
 	SEGUE=$(CURDIR)/target/release/segue $(PYTEST) -m soak
+
+MEMCHECK := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite --show-leak-kinds=definite
+UNDER_MEMCHECK := cargo test --locked --config "target.'cfg(unix)'.runner='$(MEMCHECK)'"
+
+valgrind: build-packages
+	@echo valgrind | packaging/install-packages /dev/stdin
+	$(UNDER_MEMCHECK) --package segue-yang
+	$(UNDER_MEMCHECK) --package segue-datastore --test datastore -- files:: printing::
 
 lint: build-packages $(VENV)/installed
 	cargo fmt --all --check
