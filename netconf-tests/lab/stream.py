@@ -11,6 +11,9 @@ from .namespace import Namespace
 from .tap import SO_RCVBUFFORCE
 from .wait import wait_until
 
+END = 2**32 - 1
+"""Sent behind the last packet, as often as it takes."""
+
 LONGEST = 120.0
 """Seconds after which a stream ends by itself."""
 
@@ -71,5 +74,11 @@ class Stream:
     def stop(self) -> list[int]:
         """Ends a stream that is getting through, and returns the numbers that never arrived."""
         self.halt()
-        wait_until(lambda: len(self.sent_at) - 1 in self.collect(), "the stream's last packet")
+
+        def flushed() -> bool:
+            self.output.sendto(END.to_bytes(4), self.targets[0])
+            return END in self.collect()
+
+        wait_until(flushed, "the end of the stream")
+        self.received = [number for number in self.received if number != END]
         return sorted(set(range(len(self.sent_at))) - set(self.received))

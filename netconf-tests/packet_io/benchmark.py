@@ -22,12 +22,15 @@ SECONDS = 4
 GATEWAY, NOBODY = "2001:db8:c::2", "02:00:00:00:00:09"
 
 
-def serve(lab: Lab, mac: str) -> Namespace:
-    """Starts a server that sends IPv4 to `mac` as fast as it can, and counts what comes back."""
+GENERATED_TO = "00:01:02:03:04:01"
+"""The destination of testpmd's generated flows."""
+
+
+def serve(lab: Lab) -> Namespace:
+    """Starts a server that sends IPv4 as fast as it can, and counts what comes back."""
     server = lab.host("server")
     port = f"role=server,socket={lab.folder / 'memif.sock'}"
-    options = "--forward-mode=flowgen", f"--eth-peer=0,{mac}"
-    start_testpmd(server, [port], *options, processor=PROCESSORS[0])
+    start_testpmd(server, [port], "--forward-mode=flowgen", processor=PROCESSORS[0])
     wait_until((lab.folder / "memif.sock").exists, "the server")
     return server
 
@@ -42,7 +45,7 @@ def rate(server: Namespace) -> float:
 
 
 def testpmd(lab: Lab) -> float:
-    server = serve(lab, NOBODY)
+    server = serve(lab)
     port = f"role=client,socket={lab.folder / 'memif.sock'}"
     start_testpmd(lab.host("client"), [port], processor=PROCESSORS[-1])
     return rate(server)
@@ -60,7 +63,8 @@ def segue(lab: Lab) -> float:
         c.steering("0.0.0.0/0", 1, GATEWAY),
     )
     os.sched_setaffinity(int(threads(worker(agent))["forward-0"]["Pid"]), PROCESSORS[-1:])
-    return rate(serve(lab, agent.mac("dpdk")))
+    agent.ip(f"link set dpdk address {GENERATED_TO}")
+    return rate(serve(lab))
 
 
 def memif_rate() -> None:

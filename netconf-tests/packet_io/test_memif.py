@@ -25,6 +25,7 @@ def test_traffic_crosses_dpdk_and_the_port_follows_the_server(lab):
         wait_until(lambda: net.west.ping("2001:db8:c::2", timeout=1), "Linux to use the link")
         assert net.left.ping(RIGHT, "-Mdo", "-s8952")
         assert transfer(net.left, net.right, RIGHT_V4)
+        assert transfer(net.west, net.east, "2001:db8:c::2"), "the hosts' own traffic"
 
         server.kill()
         server.wait()

@@ -39,7 +39,7 @@ def test_nothing_is_lost_while_the_agent_is_dead_or_adopts_the_worker(lab, io):
     assert stream.stop() == []
     assert stream.received == sorted(set(stream.received))
     assert (worker(net.west), modes(net.west)) == before
-    assert net.west.value("sr-policy/state/policy/packets") == str(len(stream.received))
+    assert int(net.west.value("sr-policy/state/policy/packets")) > len(stream.received)
     assert net.west.stop() == 0
     assert has_ended(before[0])
 

@@ -31,8 +31,9 @@ pub struct Link {
 
 /// One receive queue and one transmit queue of a port. Nothing here blocks.
 pub trait Queue: Send {
-    /// Moves waiting frames into `intake` until it is full.
-    fn receive(&mut self, intake: &mut Intake<'_>);
+    /// Moves waiting frames into `intake` until it is full. False if none was waiting; true even
+    /// if all that were turned out to be the host's.
+    fn receive(&mut self, intake: &mut Intake<'_>) -> bool;
 
     /// Sends Ethernet frames, and returns how many the link took.
     fn transmit(&mut self, frames: &[&[u8]]) -> usize;

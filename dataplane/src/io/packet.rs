@@ -224,14 +224,14 @@ impl PacketQueue {
 }
 
 impl Queue for PacketQueue {
-    fn receive(&mut self, intake: &mut Intake<'_>) {
+    fn receive(&mut self, intake: &mut Intake<'_>) -> bool {
         // Bounded, because the host's own frames use up slots without filling the batch.
-        for _ in 0..socket::MAX_BURST {
+        for taken in 0..socket::MAX_BURST {
             let slot = self.next * SLOT;
             if intake.is_full()
                 || self.ring.atomic_u32(slot).load(Acquire) & libc::TP_STATUS_USER == 0
             {
-                return;
+                return taken > 0;
             }
             self.next = (self.next + 1) % SLOTS;
             if let Err(reason) = self.take(slot, intake) {
@@ -241,6 +241,7 @@ impl Queue for PacketQueue {
                 .atomic_u32(slot)
                 .store(libc::TP_STATUS_KERNEL, Release);
         }
+        true
     }
 
     fn transmit(&mut self, mut frames: &[&[u8]]) -> usize {

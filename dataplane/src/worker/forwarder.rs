@@ -155,9 +155,8 @@ impl Forwarder {
                 pipeline: &self.egress.pipeline,
                 ifindex: port.ifindex,
             };
-            lane.lock().receive(&mut intake);
+            busy |= lane.lock().receive(&mut intake);
             if !self.batch.is_empty() {
-                busy = true;
                 self.forward(attachments, now);
             }
         }

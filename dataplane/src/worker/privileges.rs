@@ -8,7 +8,7 @@ use rustix::thread::{self, CapabilitySet, CapabilitySets};
 use crate::control::Io;
 use crate::sys::seccomp;
 
-/// Above the agent's and most other work, so that a big commit does not delay BFD.
+/// Added to the agent's, so that a big commit does not delay BFD.
 const NICENESS: i32 = -10;
 
 /// No thread runs a program, reaches into another process, or changes its surroundings.
@@ -43,7 +43,7 @@ const ONLY_FOR_PORTS: &[c_long] = &[
 /// Keeps only what attaching ports takes.
 pub fn keep_those_for_ports(io: Io) -> io::Result<()> {
     // Both are favours that Linux may refuse.
-    _ = rustix::process::setpriority_process(None, NICENESS);
+    _ = rustix::process::nice(NICENESS);
     _ = thread::set_current_timer_slack(std::num::NonZeroU64::new(10_000));
 
     let mut needed = CapabilitySet::NET_RAW | CapabilitySet::NET_ADMIN;

@@ -93,10 +93,10 @@ impl MemifQueue {
 }
 
 impl Queue for MemifQueue {
-    fn receive(&mut self, intake: &mut Intake<'_>) {
+    fn receive(&mut self, intake: &mut Intake<'_>) -> bool {
         let (first, tail) = (self.next, self.incoming.tail());
         if first == tail {
-            return;
+            return false;
         }
         if !self.polling {
             self.polling = true;
@@ -130,6 +130,7 @@ impl Queue for MemifQueue {
         }
         self.incoming
             .set_head(self.next.wrapping_add(self.incoming.size));
+        true
     }
 
     fn transmit(&mut self, frames: &[&[u8]]) -> usize {

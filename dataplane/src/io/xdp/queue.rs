@@ -168,7 +168,8 @@ impl XdpQueue {
 }
 
 impl Queue for XdpQueue {
-    fn receive(&mut self, intake: &mut Intake<'_>) {
+    fn receive(&mut self, intake: &mut Intake<'_>) -> bool {
+        let first = self.received.cursor;
         while !intake.is_full()
             && let Some(Descriptor { address, len, .. }) = self.received.pop()
         {
@@ -180,6 +181,7 @@ impl Queue for XdpQueue {
         }
         self.received.publish_pops();
         self.fill.publish_pushes();
+        self.received.cursor != first
     }
 
     fn transmit(&mut self, frames: &[&[u8]]) -> usize {
