@@ -223,8 +223,15 @@ impl Host {
             self.sync_routes(&touched.routes);
             return Vec::new();
         }
+        let (links, addresses) = (self.links.clone(), self.addresses.clone());
         let raised = self.sync_interfaces(&touched.interfaces);
-        self.sync_all_routes();
+        let remaining: HashSet<_> = self.addresses.iter().collect();
+        let only_added = links == self.links && addresses.iter().all(|old| remaining.contains(old));
+        if only_added && !self.routes_may_gain() {
+            self.sync_routes(&touched.routes);
+        } else {
+            self.sync_all_routes();
+        }
         raised
     }
 

@@ -66,6 +66,12 @@ impl Host {
         }
     }
 
+    /// Whether a new address could make a route, or one of its next hops, usable.
+    pub(super) fn routes_may_gain(&self) -> bool {
+        let is_list = |route: &_| matches!(route, StaticRoute::Via(hops) if hops.len() > 1);
+        !self.faulty_routes().is_empty() || self.routes.values().any(is_list)
+    }
+
     fn faulty_routes(&self) -> Vec<Key> {
         let keys = self.faults.iter().filter_map(|(subject, _)| match subject {
             Subject::Route(prefix) => Some((MAIN_TABLE, *prefix)),

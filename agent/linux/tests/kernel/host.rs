@@ -223,6 +223,26 @@ fn a_link_seen_in_passing_is_still_configured_and_an_unseen_flap_is_repaired() {
 }
 
 #[test]
+fn a_new_address_brings_its_next_hops_into_use_at_once() {
+    isolated(|| {
+        let (mut host, _folder) = open();
+        host.apply(vec![
+            set("a", interface(&[])),
+            via("10.1.0.0/16", &["10.0.1.2"]),
+        ])
+        .unwrap();
+        host.apply(vec![set("a", interface(&["10.0.1.1/24"]))])
+            .unwrap();
+        assert!(has("10.1.0.0/16 via 10.0.1.2"));
+        host.apply(vec![via("10.1.0.0/16", &["10.0.1.2", "10.0.2.2"])])
+            .unwrap();
+        host.apply(vec![set("a", interface(&["10.0.1.1/24", "10.0.2.1/24"]))])
+            .unwrap();
+        assert!(has("nexthop via 10.0.2.2"));
+    });
+}
+
+#[test]
 fn hooks_are_counted_and_go_at_a_clean_stop() {
     isolated(|| {
         let (mut host, _folder) = open();
