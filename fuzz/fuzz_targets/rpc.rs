@@ -31,7 +31,7 @@ static SERVER: LazyLock<(PathBuf, Server)> = LazyLock::new(|| {
         folder: folder.clone(),
         distinct_startup: true,
     };
-    let datastore = Datastore::open(store, Box::new(()), Box::new(())).unwrap();
+    let datastore = Datastore::open(store, Box::new(())).unwrap();
     let limits = Limits {
         filter_work: 20_000,
         replay: 4,
