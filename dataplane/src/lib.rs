@@ -1,4 +1,8 @@
 //! Everything that touches a packet: wire formats, behaviours, BFD, shared tables and the worker.
+//!
+//! The agent describes what it wants in [`spec`] values, writes them to the shared [`tables`], and
+//! keeps a [`worker`] running through the [`supervisor`]. The worker moves frames between its ports
+//! and the [`pipeline`], and runs [`bfd`]. Neither of those two has a socket or a clock.
 
 pub mod bfd;
 pub mod clock;

@@ -15,21 +15,19 @@ use crate::wire::icmp::{IcmpHeader, v6};
 use crate::wire::{Address, Family, Header, Ipv6Header, MIN_MTU, protocol};
 
 /// The bits after LOC:FUNCT that the SID takes as its ARG.
-#[inline(always)]
-pub(in crate::pipeline) fn argument(view: View, sid: &Sid, destination: u128) -> u32 {
+pub(super) fn argument(view: View, sid: &Sid, destination: u128) -> u32 {
     (destination << sid.length >> (128 - view.get(sid.relay).argument_length)) as u32
 }
 
-/// The SID that `address` lies in, with this ARG.
+/// An ARG in its place in an address.
 #[inline(always)]
-pub(in crate::pipeline) fn with_argument(
-    sid: &Sid,
-    relay: &Relay,
-    address: u128,
-    argument: u32,
-) -> u128 {
-    address & !(u128::MAX >> sid.length)
-        | u128::from(argument) << (128 - sid.length - relay.argument_length)
+pub(in crate::pipeline) fn argument_bits(sid: &Sid, relay: &Relay, argument: u32) -> u128 {
+    u128::from(argument) << (128 - sid.length - relay.argument_length)
+}
+
+/// The SID that `address` lies in, with this ARG.
+fn with_argument(sid: &Sid, relay: &Relay, address: u128, argument: u32) -> u128 {
+    address & !(u128::MAX >> sid.length) | argument_bits(sid, relay, argument)
 }
 
 impl<'a, M: Mode> Pass<'a, M> {

@@ -179,17 +179,12 @@ impl<'a> Pass<'a, Live<'a>> {
     #[inline(always)]
     fn source_with_argument(&self, ip: &Ipv6Header, sid: &Sid) -> Option<u128> {
         let destination = ip.destination.get();
-        require(relay::argument(self.view, sid, destination) == 0)?;
+        require(destination << sid.length == 0)?;
         let argument = self
             .view
             .relay_table(sid, self.now_ms)
             .argument_for(ip.source.get())?;
-        Some(relay::with_argument(
-            sid,
-            self.view.get(sid.relay),
-            destination,
-            argument,
-        ))
+        Some(destination | relay::argument_bits(sid, self.view.get(sid.relay), argument))
     }
 
     /// H.Encaps.

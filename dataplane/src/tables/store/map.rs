@@ -137,11 +137,13 @@ impl<V: Plain> Map<V> {
         self.find(window, key).map(|value| window.get(value))
     }
 
+    /// Starts to fetch the first three slots of a search; few read more.
     #[inline(always)]
     pub fn prefetch(&self, window: &Window, key: Key) {
         let home = key.home();
-        prefetch(window.get(self.key(home)));
-        prefetch(window.get(self.key(home.wrapping_add(1))));
+        for slot in (0..3).step_by((64 / Self::STRIDE).max(1)) {
+            prefetch(window.get(self.key(home.wrapping_add(slot))));
+        }
     }
 
     pub fn iter(self, window: &Window) -> impl Iterator<Item = (Key, &V)> {
