@@ -88,7 +88,18 @@ impl Mapping {
         unsafe { AtomicU32::from_ptr(self.pointer(offset, 4).cast()) }
     }
 
-    /// Hints that the octets at `offset` will soon be used. Any offset will do.
+    /// Hints that the octets at `offset` will soon be written. Any offset will do.
+    #[inline]
+    pub fn prefetch_for_writing(&self, offset: usize) {
+        let _address = self.0.as_ptr().wrapping_add(offset);
+        #[cfg(target_arch = "x86_64")]
+        // SAFETY: a prefetch changes nothing and does not fault, whatever the address.
+        unsafe {
+            std::arch::asm!("prefetchw [{}]", in(reg) _address, options(nostack, readonly, preserves_flags));
+        }
+    }
+
+    /// Hints that the octets at `offset` will soon be read. Any offset will do.
     #[inline]
     pub fn prefetch(&self, offset: usize) {
         let _address = self.0.as_ptr().wrapping_add(offset);

@@ -104,9 +104,14 @@ impl Queue for MemifQueue {
         }
         let waiting = tail.wrapping_sub(first).min(MAX_BURST as u16);
         for ahead in 0..waiting {
-            let offset = self.incoming.buffer(first.wrapping_add(ahead));
-            self.incoming.memory.prefetch(offset);
-            self.incoming.memory.prefetch(offset + 64);
+            let slot = first.wrapping_add(ahead);
+            // No more than the frame: the server must get each line back that we take.
+            let len = self.incoming.descriptor(slot).len.min(256) as usize;
+            for line in (0..len).step_by(64) {
+                self.incoming
+                    .memory
+                    .prefetch(self.incoming.buffer(slot) + line);
+            }
         }
         while self.next.wrapping_sub(first) < waiting && !intake.is_full() {
             let (descriptor, offset) = (
@@ -145,8 +150,10 @@ impl Queue for MemifQueue {
             let Some(left) = room.checked_sub(parts) else {
                 break;
             };
-            ring.memory
-                .prefetch(ring.buffer(self.head.wrapping_add(PREFETCH)));
+            let ahead = ring.buffer(self.head.wrapping_add(PREFETCH));
+            for line in (0..frame.len().min(256)).step_by(64) {
+                ring.memory.prefetch_for_writing(ahead + line);
+            }
             for (index, part) in frame.chunks(BUFFER).enumerate() {
                 ring.memory.copy_in(ring.buffer(self.head), part);
                 ring.describe(self.head, part.len(), index + 1 < parts);
