@@ -2,6 +2,7 @@
 
 import itertools
 import random
+import re
 import socket
 import struct
 
@@ -13,6 +14,7 @@ from scapy.layers.l2 import Dot1Q, Ether
 
 from lab import config as c
 from lab import wait_until
+from lab.stream import Stream
 from packet_io.tunnel import (
     LEFT,
     RIGHT,
@@ -125,6 +127,38 @@ def test_xdp_redirects_only_what_is_ours(lab):
 
     assert net.west.stop() == 0
     assert "xdp" not in net.west.show("link show dev edge")[0]
+
+
+def test_xdp_takes_every_queue(lab):
+    net = Tunnel(lab, "--io", "xdp", "--workers", "2")
+    net.west.stop()
+    for node, name in (net.west, "edge"), (net.left, "link"):
+        node.run("ethtool", "-L", name, "rx", "2", "tx", "2")
+    net.west.start()
+    net.west.wait_for_ports("edge", "core")
+
+    streams = [Stream(net.left, net.right, [RIGHT], rate=50) for _ in range(24)]
+    assert [stream.stop() for stream in streams] == [[]] * len(streams)
+    statistics = net.west.run("ethtool", "-S", "edge").stdout
+    assert len(re.findall(r"rx_queue_\d_xdp_redirect: [1-9]", statistics)) == 2
+
+
+def test_xdp_is_generic_on_a_driver_without_it_and_auto_passes_that_by(lab):
+    agent, host = lab.segue(start=False), lab.host("host")
+    lab.link((host, "link", f"{LEFT}/64"), (agent, "member"))
+    agent.ip("link add edge up type bridge", "link set member master edge")
+    host.ip("route add ::/0 via 2001:db8:1::1")
+    for io, mode in ("xdp", "xdp-generic"), ("auto", "packet"):
+        agent.start("--io", io)
+        agent.commit(
+            c.interface("edge", "2001:db8:1::1/64"),
+            c.srv6("2001:db8:1::1", "fc00:0:1::/48"),
+            c.sid("fc00:0:1:1::", end={}),
+        )
+        agent.wait_for_ports("edge")
+        assert modes(agent) == {mode}
+        assert host.ping("fc00:0:1:1::")
+        agent.stop()
 
 
 def test_packets_wait_for_their_next_hop_but_not_for_ever(lab):
