@@ -4,9 +4,12 @@ VENV ?= .venv
 TOOLS := $(VENV)/bin
 # The black-box tests make namespaces and load XDP programs, which takes root.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo --preserve-env=PATH,SEGUE)
+RUNNER = --config "target.'cfg(unix)'.runner='$(1)'"
+RELEASED := SEGUE=$(CURDIR)/target/release/segue
+BENCHMARK := cd netconf-tests && $(RELEASED) $(AS_ROOT) $(abspath $(TOOLS))/python -m
 PYTEST := $(AS_ROOT) $(TOOLS)/pytest netconf-tests
 
-.PHONY: run release deb test soak valgrind lint build-packages test-packages
+.PHONY: run release deb test soak bench valgrind lint build-packages test-packages
 
 run: build-packages
 	cargo run --locked --package segue -- demo
@@ -22,15 +25,26 @@ test: test-packages $(VENV)/installed
 	$(PYTEST) -n 2 -m "not soak"
 
 soak: release test-packages $(VENV)/installed
-	SEGUE=$(CURDIR)/target/release/segue $(PYTEST) -m soak
+	SEGUE_ORACLE_SEEDS=500 cargo test --locked --release --package segue-datastore oracle
+	$(RELEASED) $(PYTEST) -m soak
+
+# docs/performance.md says what each of these measures.
+bench: release test-packages $(VENV)/installed
+	cargo bench --locked --package segue --bench management --bench commit
+	cargo bench --locked --package segue-dataplane --bench pipeline
+	cargo bench --locked --package segue-dataplane --bench veth $(if $(AS_ROOT),$(call RUNNER,sudo))
+	$(BENCHMARK) packet_io.benchmark
+	$(BENCHMARK) bfd.benchmark
+	$(BENCHMARK) bgp.benchmark
 
 MEMCHECK := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite --show-leak-kinds=definite
-UNDER_MEMCHECK := cargo test --locked --config "target.'cfg(unix)'.runner='$(MEMCHECK)'"
+UNDER_MEMCHECK := cargo test --locked $(call RUNNER,$(MEMCHECK))
 
 valgrind: build-packages
 	@echo valgrind | packaging/install-packages /dev/stdin
 	$(UNDER_MEMCHECK) --package segue-yang
 	$(UNDER_MEMCHECK) --package segue-datastore --test datastore -- files:: printing::
+	$(UNDER_MEMCHECK) --package segue-dataplane --test dataplane -- --test-threads=1 publication:: tables:: relay::
 
 lint: build-packages $(VENV)/installed
 	cargo fmt --all --check
