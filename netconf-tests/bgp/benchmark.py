@@ -3,12 +3,14 @@
 Run as root from netconf-tests: `SEGUE=../target/release/segue python -m bgp.benchmark [PATHS]`.
 """
 
+import os
 import statistics
 import sys
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from lab import Lab, wait_until
 from lab import config as c
@@ -20,9 +22,16 @@ from .peer import Peer
 
 RUNS = 3
 POLL = 0.02
+QUIET = 0.3
+"""A receiver is quiet if in this many seconds it uses no more than `TICKLE` seconds of CPU."""
+TICKLE = 0.015
+TIMEOUT = 600
 
-Result = tuple[float, float]
-"""Seconds, and megabytes."""
+
+class Result(NamedTuple):
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
 
 
 def stream(count: int) -> bytes:
@@ -44,14 +53,23 @@ def megabytes(*pids: int) -> float:
     return sum(int(line.split()[1]) for line in lines if line.startswith("Pss:")) / 1000
 
 
-def seconds(peer: Peer, updates: bytes, done: Callable[[], bool]) -> float:
-    peer.socket.settimeout(600)
-    start = time.monotonic()
+def cpu_seconds(*pids: int) -> float:
+    fields = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
+    return sum(int(field[11]) + int(field[12]) for field in fields) / os.sysconf("SC_CLK_TCK")
+
+
+def timed(peer: Peer, updates: bytes, pids: list[int], done: Callable[[], bool]) -> Result:
+    """Times the receiver until it goes quiet and is `done`. Asking sooner would hold it up."""
+    peer.socket.settimeout(TIMEOUT)
+    start, cpu_before = time.monotonic(), cpu_seconds(*pids)
     peer.send(updates)
-    while not done():
-        assert time.monotonic() < start + 600, "the paths were not learned"
+    last_busy, cpu = time.monotonic(), cpu_seconds(*pids)
+    while time.monotonic() < last_busy + QUIET or not done():
+        assert time.monotonic() < start + TIMEOUT, "the paths were not learned"
         time.sleep(POLL)
-    return time.monotonic() - start
+        if (cpu_now := cpu_seconds(*pids)) > cpu + TICKLE:
+            last_busy, cpu = time.monotonic(), cpu_now
+    return Result(last_busy - start, cpu - cpu_before, megabytes(*pids))
 
 
 def segue(lab: Lab, updates: bytes, count: int) -> Result:
@@ -65,12 +83,12 @@ def segue(lab: Lab, updates: bytes, count: int) -> Result:
     def done() -> bool:
         return "<oper-status>up<" in agent.session.get(filter=("subtree", last)).data_xml
 
-    elapsed = seconds(Peer(sender, ADDRESS), updates, done)
     assert agent.process
-    memory = megabytes(agent.process.pid, int(agent.value("agent/worker/pid") or 0))
+    pids = [agent.process.pid, int(agent.value("agent/worker/pid") or 0)]
+    result = timed(Peer(sender, ADDRESS), updates, pids, done)
     statuses = c.xml({"sr_policy": {"state": {"policy": {"oper_status": {}}}}})
     assert agent.session.get(filter=("subtree", statuses)).data_xml.count(">up<") == count
-    return elapsed, memory
+    return result
 
 
 def gobgpd(lab: Lab, updates: bytes, count: int) -> Result:
@@ -82,17 +100,9 @@ def gobgpd(lab: Lab, updates: bytes, count: int) -> Result:
     def done() -> bool:
         return int(daemon.call("GetTable", family=IPV6_SR_POLICY)[0].get("num_path", 0)) == count
 
-    # Counting its table holds gobgpd up, so that waits until it has read the whole stream.
-    def has_read_all() -> bool:
-        return not any(
-            int(line.split()[0]) + int(line.split()[1])
-            for each in (node, sender)
-            for line in each.run("ss", "-Htn", "state", "established").stdout.splitlines()
-        )
-
     peer = Peer(sender, ADDRESS, hold_time=600)
     wait_until(lambda: daemon.state() == "ESTABLISHED")
-    return seconds(peer, updates, lambda: has_read_all() and done()), megabytes(daemon.process.pid)
+    return timed(peer, updates, [daemon.process.pid], done)
 
 
 def measure(receiver: Callable[[Lab, bytes, int], Result], updates: bytes, count: int) -> Result:
@@ -109,12 +119,14 @@ def main() -> None:
         [measure(receiver, updates, count) for receiver in (segue, gobgpd)] for _ in range(RUNS)
     ]
     ours, theirs = (
-        [statistics.median(run[who][what] for run in runs) for what in (0, 1)] for who in (0, 1)
+        [statistics.median(column) for column in zip(*results, strict=True)]
+        for results in zip(*runs, strict=True)
     )
+    ratios = [our / their for our, their in zip(ours, theirs, strict=True)]
     print(f"{count:,} paths, median of {RUNS} runs")
-    for name, (elapsed, memory) in ("segue", ours), ("gobgpd", theirs):
-        print(f"{name:8}{elapsed:7.2f} s{memory:7.0f} MB")
-    print(f"{'ratio':8}{ours[0] / theirs[0]:7.2f}  {ours[1] / theirs[1]:7.2f}")
+    print(f"{'':8}{'seconds':>10}{'of CPU':>10}{'MB':>10}")
+    for name, figures in ("segue", ours), ("gobgpd", theirs), ("ratio", ratios):
+        print(f"{name:8}" + "".join(f"{figure:10.2f}" for figure in figures))
 
 
 if __name__ == "__main__":
