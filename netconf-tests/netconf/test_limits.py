@@ -72,15 +72,6 @@ def test_xpath_work(limited):
             session.get_config(xpath(select))
 
 
-def test_a_filter_that_reaches_the_same_nodes_again_and_again_takes_no_more_memory(limited):
-    agent = limited()
-    session = Session.local(agent)
-    session.edit(people(*(person(str(number)) for number in range(100))))
-    before = status(agent, "VmHWM")
-    assert len(session.get_config(subtree(people("<person/>" * 1200))).findall(".//person")) == 100
-    assert status(agent, "VmHWM") - before < 7_000
-
-
 def test_a_costly_filter_ends_with_its_session(limited):
     agent = limited("--max-filter-work", 10**15)
     admin, session = Session.local(agent), Session.local(agent)

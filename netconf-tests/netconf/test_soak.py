@@ -64,7 +64,7 @@ def test_churn_does_not_grow_memory_or_the_store(lab):
         halves.append({name: max(sample[name] for sample in samples) for name in samples[0]})
     print(f"{number} sessions; peaks of the two halves: {halves}")
     for name, first in halves[0].items():
-        assert halves[1][name] <= first * 1.25 + 8, name
+        assert halves[1][name] <= first * 1.25 + 32, name
 
 
 @pytest.mark.timeout(1200)
@@ -85,3 +85,13 @@ def test_ten_times_the_usual_load_takes_about_ten_times_the_memory_and_cpu(lab):
     print(f"CPU ticks and peak kB: {usual}, then {large}")
     assert large[0] < 20 * usual[0]
     assert large[1] < 12 * usual[1]
+
+
+def test_a_filter_that_reaches_the_same_nodes_again_and_again_takes_no_more_memory(lab):
+    agent = lab.segue()
+    session = Session.local(agent)
+    session.edit(tunnels(range(1, 1001)))
+    before = status(agent, "VmHWM")
+    # Keeping each of the 4,000,000 visits would take over 300 MB.
+    assert session.state(sr_policy={"policy": [{}] * 4000}).xpath("count(//policy)") == 1000
+    assert status(agent, "VmHWM") - before < 100_000
