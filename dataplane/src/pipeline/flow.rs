@@ -29,6 +29,7 @@ impl Flow {
         )
     }
 
+    #[inline(always)]
     pub fn of_ipv4(ip: &Ipv4Header, packet: &[u8], seed: u64) -> Self {
         let addresses = [ip.source, ip.destination].map(|octets| u32::from_ne_bytes(octets).into());
         // Only the first fragment has ports, and all must take one path.

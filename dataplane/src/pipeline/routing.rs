@@ -57,7 +57,7 @@ impl<'a, M: Mode> Pass<'a, M> {
                 .note("steer", || "a more specific route wins".into());
             return self.route(frame, self.main, destination);
         }
-        let source = u128::from_be_bytes(self.view.root.settings.source);
+        let source = self.view.source_address();
         match self.choose_tunnel(frame, steering.policy, steering.reduced.is_set()) {
             Ok(tunnel) => {
                 frame.pay_hop()?;

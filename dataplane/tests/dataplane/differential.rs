@@ -263,6 +263,28 @@ fn the_pipeline_agrees_with_the_reference() {
 }
 
 #[test]
+fn the_shortcut_agrees_with_the_general_path_on_host_packets() {
+    let (mut node, mut random) = (Node::headend(false), Random(3));
+    node.commit(|writer| writer.set_sid(&sid(SID, Behavior::EndDt46 { table: MAIN_TABLE })));
+    for _ in 0..600 {
+        let length = random.pick(&[60, 1201, 1281, 1421]);
+        let choices = [
+            host_packet(length),
+            host_packet_v4(length, 0),
+            host_packet_v4(length, 0x4000),
+        ];
+        let mut packet = random.pick(&choices);
+        let is_ipv4 = packet[0] == 0x45;
+        packet[1 + random.below(39)] = random.pick(&[0, 1, 2, 0x20, 127, 224, 255]);
+        if is_ipv4 && !random.one_in(10) {
+            seal_ipv4(&mut packet);
+        }
+        node.process_and_trace(arriving(WEST, &packet));
+        node.process_and_trace(arriving(EAST, &tunnel(NEXT, &[SID], 0, 9, &packet)));
+    }
+}
+
+#[test]
 fn tshark_finds_nothing_malformed_in_our_output() {
     let (_, mut frames) = run(2, 60, false);
     let mut node = Node::headend(true);

@@ -1,41 +1,37 @@
-//! The plain case of each behaviour. `None` means that the packet is not plain, and is untouched.
+//! The plain case of the endpoints. `None` means that the packet is not plain, and is untouched.
 
-use super::exit::Exit;
-use super::{IP, PAYLOAD, require, sound_ipv6};
+use super::{IP, PAYLOAD, require, sound_ipv4, sound_ipv6};
 use crate::pipeline::Frame;
-use crate::pipeline::behaviors::{csid, relay};
-use crate::pipeline::encapsulate::Tunnel;
-use crate::pipeline::flow::Flow;
+use crate::pipeline::behaviors::csid;
 use crate::pipeline::pass::{Live, Mode, Pass};
-use crate::region::Ref;
 use crate::spec::Flavors;
-use crate::tables::records::{Flag, Policy, Sid, Steering};
+use crate::tables::records::Sid;
 use crate::wire::srh::{self, SrhHeader};
-use crate::wire::{Address, Family, Header, Ipv6Header, MIN_MTU, protocol};
+use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, protocol};
 
 /// A frame that `identify` has passed, taken apart.
-struct Parts<'f> {
-    ip: &'f mut Ipv6Header,
-    payload: &'f mut [u8],
+pub(super) struct Parts<'f> {
+    pub ip: &'f mut Ipv6Header,
+    pub payload: &'f mut [u8],
 }
 
 impl<'f> Parts<'f> {
     /// Only of a packet that may be forwarded once more.
     #[inline(always)]
-    fn of(frame: &'f mut Frame) -> Option<Self> {
+    pub fn of(frame: &'f mut Frame) -> Option<Self> {
         let (headers, payload) = frame.bytes_mut().split_at_mut_checked(PAYLOAD)?;
         let ip = Ipv6Header::at_mut(headers, IP)?;
         (ip.hop_limit > 1).then_some(Self { ip, payload })
     }
 
     #[inline(always)]
-    fn length(&self) -> usize {
+    pub fn length(&self) -> usize {
         Ipv6Header::LEN + self.payload.len()
     }
 
     /// The next segment, and how many are left after it.
     #[inline(always)]
-    fn next_segment(&self) -> Option<(Address, u8)> {
+    pub fn next_segment(&self) -> Option<(Address, u8)> {
         let header = srh_of(self.ip, self.payload)?;
         let left = header.segments_left.checked_sub(1)?;
         require(left <= header.last_entry && header.last_entry < header.length / 2)?;
@@ -54,7 +50,7 @@ impl<'f> Parts<'f> {
     }
 
     #[inline(always)]
-    fn advance(&mut self, (destination, left): (Address, u8)) {
+    pub fn advance(&mut self, (destination, left): (Address, u8)) {
         self.readdress(destination);
         self.payload[SrhHeader::SEGMENTS_LEFT_AT] = left;
     }
@@ -111,7 +107,7 @@ impl<'a> Pass<'a, Live<'a>> {
         }
         self.mode.count(sid.counter, 1, length);
         frame.pull(IP);
-        exit.send(frame)
+        exit.send(frame, Family::V6)
     }
 
     /// The same with PSP, at the penultimate segment.
@@ -127,10 +123,10 @@ impl<'a> Pass<'a, Live<'a>> {
         ip.destination.set(next.bits);
         frame.pull(PAYLOAD + popped.total_length());
         frame.push_header(ip);
-        exit.send(frame)
+        exit.send(frame, Family::V6)
     }
 
-    /// End.DX6, End.DT6 and End.DT46, where the outer header has nothing to hand on.
+    /// End.DX and End.DT, where the outer header has nothing to hand on.
     #[inline(never)]
     pub(super) fn express_decapsulate(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
         let packet = Parts::of(frame)?;
@@ -140,94 +136,26 @@ impl<'a> Pass<'a, Live<'a>> {
             }
             _ => (packet.ip.next_header, 0),
         };
-        require(next_header == protocol::IPV6 && sid.decapsulates[Family::V6 as usize].is_set())?;
+        let family = Family::from_protocol(next_header)?;
+        require(sid.decapsulates[family as usize].is_set())?;
         require(
             !packet.ip.is_congested() && !self.view.root.settings.propagate_hop_limit.is_set(),
         )?;
-        let inner = sound_ipv6(&packet.payload[inner_at..])?;
-        require(inner.hop_limit > 1)?;
-        let exit = self.exit_after(
-            sid,
-            Address::v6(inner.destination.get()),
-            inner.total_length(),
-        )?;
-        self.mode.count(sid.counter, 1, packet.length());
-        Ipv6Header::at_mut(packet.payload, inner_at)?.hop_limit -= 1;
-        frame.pull(PAYLOAD + inner_at);
-        exit.send(frame)
-    }
-
-    /// End.B6.Encaps, and the relay's encapsulation.
-    #[inline(never)]
-    pub(super) fn express_bind(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
-        let mut packet = Parts::of(frame)?;
-        let next = packet.next_segment()?;
-        let (tunnel, exit) = self.tunnel_for(&packet, sid.policy, sid.reduced)?;
-        let source = if sid.relay.is_null() {
-            self.view.source_of(sid)
+        let (length, inner) = (packet.length(), &mut packet.payload[inner_at..]);
+        let exit;
+        if family == Family::V6 {
+            let ip = sound_ipv6(inner).filter(|ip| ip.hop_limit > 1)?;
+            exit = self.exit_after(sid, Address::v6(ip.destination.get()), inner.len())?;
+            Ipv6Header::at_mut(inner, 0)?.hop_limit -= 1;
         } else {
-            self.source_with_argument(packet.ip, sid)?
-        };
-        self.mode.count(sid.counter, 1, packet.length());
-        packet.advance(next);
-        let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
-        frame.pull(IP);
-        self.push_tunnel(frame, &tunnel, source, Family::V6, inner);
-        exit.send(frame)
-    }
-
-    #[inline(always)]
-    fn source_with_argument(&self, ip: &Ipv6Header, sid: &Sid) -> Option<u128> {
-        let destination = ip.destination.get();
-        require(destination << sid.length == 0)?;
-        let argument = self
-            .view
-            .relay_table(sid, self.now_ms)
-            .argument_for(ip.source.get())?;
-        Some(destination | relay::argument_bits(sid, self.view.get(sid.relay), argument))
-    }
-
-    /// H.Encaps.
-    #[inline(never)]
-    pub(super) fn express_steer(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
-        let packet = Parts::of(frame)?;
-        let destination = Address::v6(packet.ip.destination.get());
-        require(
-            !self
-                .main
-                .routes
-                .has_longer(self.view.window, destination, steering.length),
-        )?;
-        let (tunnel, exit) = self.tunnel_for(&packet, steering.policy, steering.reduced)?;
-        packet.ip.hop_limit -= 1;
-        let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
-        frame.pull(IP);
-        self.push_tunnel(
-            frame,
-            &tunnel,
-            u128::from_be_bytes(self.view.root.settings.source),
-            Family::V6,
-            inner,
-        );
-        exit.send(frame)
-    }
-
-    #[inline(always)]
-    fn tunnel_for(
-        &self,
-        packet: &Parts,
-        policy: Ref<Policy>,
-        reduced: Flag,
-    ) -> Option<(Tunnel<'a>, Exit<'a>)> {
-        let flow = Flow::of_ipv6(packet.ip, packet.payload, self.seed);
-        let tunnel = Tunnel::choose(self.view, self.view.get(policy), flow, reduced.is_set())?;
-        let outer_length = packet.length() + tunnel.overhead();
-        let may_need_fragments = packet.length() <= MIN_MTU && outer_length > MIN_MTU;
-        require(!may_need_fragments && outer_length <= u16::MAX.into())?;
-        require(tunnel.first.is_routable() && self.is_remote(tunnel.first))?;
-        Some((
-            tunnel,
-            self.exit_by_route(self.main, tunnel.first, outer_length)?,
-        ))
+            let &Ipv4Header {
+                destination, ttl, ..
+            } = sound_ipv4(inner).filter(|ip| ip.ttl > 1)?;
+            exit = self.exit_after(sid, Address::v4(destination), inner.len())?;
+            Ipv4Header::at_mut(inner, 0)?.set_ttl(ttl - 1);
+        }
+        self.mode.count(sid.counter, 1, length);
+        frame.pull(PAYLOAD + inner_at);
+        exit.send(frame, family)
     }
 }

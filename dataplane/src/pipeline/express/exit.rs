@@ -6,19 +6,18 @@ use crate::pipeline::{Frame, Verdict};
 use crate::region::Ref;
 use crate::spec::Mac;
 use crate::tables::records::{Adjacency, Circuit, Port, Sid, Table, route};
-use crate::wire::Address;
-use crate::wire::ethernet;
+use crate::wire::{Address, Family};
 
 /// A port, and the neighbour's address.
 #[derive(Clone, Copy)]
 pub(super) struct Exit<'a>(&'a Port, &'a Mac);
 
 impl Exit<'_> {
-    /// Finishes a frame that holds the IPv6 packet alone.
+    /// Finishes a frame that holds the IP packet alone.
     #[inline(always)]
-    pub fn send(self, frame: &mut Frame) -> Option<()> {
+    pub fn send(self, frame: &mut Frame, family: Family) -> Option<()> {
         let Self(port, destination) = self;
-        frame.push_ethernet(destination, &port.mac, ethernet::IPV6);
+        frame.push_ethernet(destination, &port.mac, family.ethertype());
         frame.verdict = Verdict::Transmit {
             ifindex: port.ifindex,
         };

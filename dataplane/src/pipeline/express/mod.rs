@@ -1,19 +1,20 @@
 //! A shortcut for the commonest packets, at half the cost.
 //!
-//! It takes well-formed IPv6 with no extension header but an SRH, that meets one SID or policy and
-//! then leaves whole by one resolved next hop. It decides all before it writes anything, and leaves
-//! every other packet, untouched, to the rest of the pipeline. That is the definition of what is
-//! right: a trace takes no shortcut, and the tests and the fuzzer compare the two.
+//! It takes well-formed IP with no option or extension header but an SRH, that meets one SID or
+//! policy and then leaves whole by one resolved next hop. It decides all before it writes anything,
+//! and leaves every other packet, untouched, to the rest of the pipeline. That is the definition of
+//! what is right: a trace takes no shortcut, and the tests and the fuzzer compare the two.
 
 mod behaviors;
 mod exit;
 mod prefetch;
+mod tunnels;
 
 use super::pass::{Live, Pass};
 use super::{Frame, Origin};
 use crate::tables::records::{Sid, Steering, action};
 use crate::wire::ethernet::{self, EthernetHeader};
-use crate::wire::{Address, Family, Header, Ipv6Header, protocol};
+use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum, protocol};
 
 /// Where the IPv6 header and its payload are in a frame.
 const IP: usize = EthernetHeader::LEN;
@@ -24,6 +25,7 @@ const PAYLOAD: usize = IP + Ipv6Header::LEN;
 enum Target<'a> {
     Sid(&'a Sid),
     Steering(&'a Steering),
+    SteeringIpv4(&'a Steering),
 }
 
 /// Goes on only if `holds`.
@@ -42,6 +44,15 @@ fn sound_ipv6(packet: &[u8]) -> Option<&Ipv6Header> {
             && Address::v6(ip.destination.get()).is_routable(),
     )?;
     Some(ip)
+}
+
+/// The same for an IPv4 packet with no options, whose checksum is right.
+#[inline(always)]
+fn sound_ipv4(packet: &[u8]) -> Option<&Ipv4Header> {
+    let ip = Ipv4Header::at(packet, 0)?;
+    require(ip.version_and_length == 0x45 && usize::from(ip.total_length.get()) == packet.len())?;
+    require(Address::v4(ip.source).is_routable() && Address::v4(ip.destination).is_routable())?;
+    (checksum::finish(checksum::sum(ip.octets())) == 0).then_some(ip)
 }
 
 impl<'a> Pass<'a, Live<'a>> {
@@ -66,8 +77,24 @@ impl<'a> Pass<'a, Live<'a>> {
             return None;
         };
         self.arrive_by(ifindex);
-        require(EthernetHeader::at(frame.bytes(), 0)?.ethertype.get() == ethernet::IPV6)?;
-        let ip = sound_ipv6(&frame.bytes()[IP..])?;
+        match EthernetHeader::at(frame.bytes(), 0)?.ethertype.get() {
+            ethernet::IPV6 => self.identify_ipv6(sound_ipv6(&frame.bytes()[IP..])?),
+            ethernet::IPV4 => self.identify_ipv4(sound_ipv4(&frame.bytes()[IP..])?),
+            _ => None,
+        }
+    }
+
+    #[inline(always)]
+    fn identify_ipv4(&self, ip: &Ipv4Header) -> Option<Target<'a>> {
+        let destination = Address::v4(ip.destination);
+        require(
+            self.ingress.forwards[Family::V4 as usize].is_set() && !self.view.is_local(destination),
+        )?;
+        self.view.steering(destination).map(Target::SteeringIpv4)
+    }
+
+    #[inline(always)]
+    fn identify_ipv6(&self, ip: &Ipv6Header) -> Option<Target<'a>> {
         let destination = Address::v6(ip.destination.get());
         require(ip.next_header != protocol::ICMPV6 && !self.view.is_local(destination))?;
         if let Some(sid) = self.view.sid(destination) {
@@ -86,6 +113,7 @@ impl<'a> Pass<'a, Live<'a>> {
             Some(Target::Sid(sid)) if sid.action == action::BIND => self.express_bind(frame, sid),
             Some(Target::Sid(sid)) => self.express_decapsulate(frame, sid),
             Some(Target::Steering(steering)) => self.express_steer(frame, steering),
+            Some(Target::SteeringIpv4(steering)) => self.express_steer_ipv4(frame, steering),
             None => None,
         };
         if done.is_none() {

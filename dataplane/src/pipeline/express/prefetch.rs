@@ -59,7 +59,9 @@ impl<'a> Pass<'a, Live<'a>> {
     fn prefetch_beyond_target(&self, frame: &Frame, target: Option<Target>) -> Option<()> {
         let view = self.view;
         match target? {
-            Target::Steering(steering) => prefetch(view.get(steering.policy)),
+            Target::Steering(steering) | Target::SteeringIpv4(steering) => {
+                prefetch(view.get(steering.policy))
+            }
             Target::Sid(sid) => {
                 prefetch(self.mode.0.counter(sid.counter));
                 if !sid.table.is_null() {
@@ -85,7 +87,9 @@ impl<'a> Pass<'a, Live<'a>> {
             Target::Sid(sid) if !sid.relay.is_null() => view
                 .relay_table(sid, self.now_ms)
                 .prefetch_entry(source(frame)?),
-            Target::Sid(&Sid { policy, .. }) | Target::Steering(&Steering { policy, .. }) => {
+            Target::Sid(&Sid { policy, .. })
+            | Target::Steering(&Steering { policy, .. })
+            | Target::SteeringIpv4(&Steering { policy, .. }) => {
                 prefetch(view.get(view.get(policy).lists.element(0)));
                 prefetch(self.mode.0.counter(view.get(policy).counter));
             }

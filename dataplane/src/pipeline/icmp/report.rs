@@ -58,7 +58,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         match source.family {
             Family::V4 => wrap_ipv4(frame, header, self.ipv4_source(table, source))?,
             Family::V6 => {
-                let ours = u128::from_be_bytes(self.view.root.settings.source);
+                let ours = self.view.source_address();
                 ensure(ours != 0, NoRoute)?;
                 frame.truncate(MIN_MTU - Ipv6Header::LEN - IcmpHeader::LEN);
                 frame.push_header(header);

@@ -116,6 +116,11 @@ impl<'a> View<'a> {
             .map(|(_, sid)| sid)
     }
 
+    #[inline(always)]
+    pub fn source_address(self) -> u128 {
+        u128::from_be_bytes(self.root.settings.source)
+    }
+
     /// The address A of a binding SID.
     #[inline(always)]
     pub fn source_of(self, sid: &Sid) -> u128 {

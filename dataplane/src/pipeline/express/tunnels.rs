@@ -1,0 +1,149 @@
+//! The plain case of entering a policy. `None` again means that the packet is untouched.
+
+use super::behaviors::Parts;
+use super::exit::Exit;
+use super::{IP, require};
+use crate::pipeline::Frame;
+use crate::pipeline::behaviors::relay;
+use crate::pipeline::encapsulate::Tunnel;
+use crate::pipeline::flow::Flow;
+use crate::pipeline::pass::{Live, Mode, Pass};
+use crate::region::Ref;
+use crate::tables::records::{Flag, Policy, Sid, Steering};
+use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, MIN_MTU};
+
+/// What the choice of a tunnel depends on.
+struct Entrant {
+    flow: Flow,
+    length: usize,
+    /// Its source cannot be told to send less.
+    must_fit: bool,
+}
+
+impl Entrant {
+    #[inline(always)]
+    fn ipv6(packet: &Parts, seed: u64) -> Self {
+        Self {
+            flow: Flow::of_ipv6(packet.ip, packet.payload, seed),
+            length: packet.length(),
+            must_fit: packet.length() <= MIN_MTU,
+        }
+    }
+}
+
+impl<'a> Pass<'a, Live<'a>> {
+    /// End.B6.Encaps, and the relay's encapsulation.
+    #[inline(never)]
+    pub(super) fn express_bind(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
+        let mut packet = Parts::of(frame)?;
+        let next = packet.next_segment()?;
+        let (tunnel, exit) =
+            self.tunnel_for(Entrant::ipv6(&packet, self.seed), sid.policy, sid.reduced)?;
+        let source = if sid.relay.is_null() {
+            self.view.source_of(sid)
+        } else {
+            self.source_with_argument(packet.ip, sid)?
+        };
+        self.mode.count(sid.counter, 1, packet.length());
+        packet.advance(next);
+        let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
+        frame.pull(IP);
+        self.push_tunnel(frame, &tunnel, source, Family::V6, inner);
+        exit.send(frame, Family::V6)
+    }
+
+    #[inline(always)]
+    fn source_with_argument(&self, ip: &Ipv6Header, sid: &Sid) -> Option<u128> {
+        let destination = ip.destination.get();
+        require(destination << sid.length == 0)?;
+        let argument = self
+            .view
+            .relay_table(sid, self.now_ms)
+            .argument_for(ip.source.get())?;
+        Some(destination | relay::argument_bits(sid, self.view.get(sid.relay), argument))
+    }
+
+    /// H.Encaps of IPv6.
+    #[inline(never)]
+    pub(super) fn express_steer(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
+        let packet = Parts::of(frame)?;
+        self.ensure_steered(Address::v6(packet.ip.destination.get()), steering)?;
+        let (tunnel, exit) = self.tunnel_for(
+            Entrant::ipv6(&packet, self.seed),
+            steering.policy,
+            steering.reduced,
+        )?;
+        packet.ip.hop_limit -= 1;
+        let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
+        frame.pull(IP);
+        self.push_tunnel(
+            frame,
+            &tunnel,
+            self.view.source_address(),
+            Family::V6,
+            inner,
+        );
+        exit.send(frame, Family::V6)
+    }
+
+    /// H.Encaps of IPv4.
+    #[inline(never)]
+    pub(super) fn express_steer_ipv4(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
+        let packet = frame.bytes().get(IP..)?;
+        let ip = Ipv4Header::at(packet, 0).filter(|ip| ip.ttl > 1)?;
+        self.ensure_steered(Address::v4(ip.destination), steering)?;
+        let entrant = Entrant {
+            flow: Flow::of_ipv4(ip, packet, self.seed),
+            length: packet.len(),
+            must_fit: !ip.has(Ipv4Header::DONT_FRAGMENT),
+        };
+        let (tunnel, exit) = self.tunnel_for(entrant, steering.policy, steering.reduced)?;
+        let (class, ttl) = (ip.traffic_class, ip.ttl - 1);
+        Ipv4Header::at_mut(frame.bytes_mut(), IP)?.set_ttl(ttl);
+        frame.pull(IP);
+        self.push_tunnel(
+            frame,
+            &tunnel,
+            self.view.source_address(),
+            Family::V4,
+            (class, ttl),
+        );
+        exit.send(frame, Family::V6)
+    }
+
+    #[inline(always)]
+    fn ensure_steered(&self, destination: Address, steering: &Steering) -> Option<()> {
+        require(
+            !self
+                .main
+                .routes
+                .has_longer(self.view.window, destination, steering.length),
+        )
+    }
+
+    #[inline(always)]
+    fn tunnel_for(
+        &self,
+        packet: Entrant,
+        policy: Ref<Policy>,
+        reduced: Flag,
+    ) -> Option<(Tunnel<'a>, Exit<'a>)> {
+        let tunnel = Tunnel::choose(
+            self.view,
+            self.view.get(policy),
+            packet.flow,
+            reduced.is_set(),
+        )?;
+        let length = packet.length + tunnel.overhead();
+        require(
+            length
+                <= if packet.must_fit {
+                    MIN_MTU
+                } else {
+                    u16::MAX.into()
+                },
+        )?;
+        require(tunnel.first.is_routable() && self.is_remote(tunnel.first))?;
+        Some((tunnel, self.exit_by_route(self.main, tunnel.first, length)?))
+    }
+}
