@@ -2,6 +2,8 @@
 
 import signal
 
+import pytest
+
 from host.line import CE2, CE2_V4, Line
 from lab import config, wait_until
 
@@ -108,3 +110,12 @@ def test_a_link_that_goes_and_comes_back_is_configured_again(line):
     wait_for_both_families(line)
     assert line.pe1.value(status) == "up"
     assert line.pe1.value("agent/worker/restarts") == "0"
+
+
+@pytest.mark.parametrize("times", [20, pytest.param(500, marks=pytest.mark.soak)])
+def test_a_route_added_as_the_carrier_comes_is_not_left_dead(line, times):
+    for _ in range(times):
+        line.pe1.ip("link del dev core")
+        wait_until(lambda: policy_status(line) == "down")
+        line.link_core()
+        wait_until(lambda: policy_status(line) == "up")

@@ -47,6 +47,8 @@ struct State {
     addresses: HashSet<Address>,
     neighbours: HashMap<neighbour::Key, Neighbour>,
     routes: Routes,
+    /// Links whose change of state a dump found before its notification was read.
+    unannounced: HashSet<u32>,
 }
 
 impl Mirror {
@@ -116,10 +118,18 @@ impl State {
             addresses: address::dump(netlink)?.into_iter().collect(),
             neighbours: neighbour::dump(netlink)?.into_iter().collect(),
             routes: Routes::new(route::dump(netlink, |raw| !route::is_hook(raw))?),
+            unannounced: HashSet::new(),
         })
     }
 
-    fn replace(&mut self, fresh: Self, events: &mut Vec<Event>) {
+    fn replace(&mut self, mut fresh: Self, events: &mut Vec<Event>) {
+        let is_unannounced = |(ifindex, new): &(&u32, &Link)| {
+            let old = self.links.get(ifindex);
+            self.unannounced.contains(ifindex) || old.is_none_or(|old| carries(old) != carries(new))
+        };
+        fresh.unannounced = (fresh.links.iter().filter(is_unannounced))
+            .map(|(ifindex, _)| *ifindex)
+            .collect();
         let links = differences(&self.links, &fresh.links);
         events.extend(links.map(|(ifindex, link)| Event::Link { ifindex, link }));
         for (from, without, present) in [(&*self, &fresh, false), (&fresh, &*self, true)] {
@@ -171,10 +181,14 @@ impl State {
     }
 
     fn link(&mut self, new: Link, events: &mut Vec<Event>) -> Result<(), Uncertain> {
+        // Route notifications from before this one may have undone what the dump found.
+        if self.unannounced.remove(&new.ifindex) {
+            return Err(Uncertain);
+        }
         match self.links.get(&new.ifindex) {
             Some(old) if *old == new => return Ok(()),
             // Next hops die and revive with their link, unannounced.
-            Some(old) if (old.enabled, old.up) != (new.enabled, new.up) => return Err(Uncertain),
+            Some(old) if carries(old) != carries(&new) => return Err(Uncertain),
             _ => {}
         }
         let ifindex = new.ifindex;
@@ -193,6 +207,11 @@ impl State {
             events.push(neighbour_event((key, new)));
         }
     }
+}
+
+/// What decides whether the next hops on a link are usable.
+fn carries(link: &Link) -> (bool, bool) {
+    (link.enabled, link.up)
 }
 
 fn neighbour_event(((ifindex, address), neighbour): (neighbour::Key, Option<Neighbour>)) -> Event {
