@@ -69,6 +69,13 @@ impl Database {
             .map(|pair| Ok(pair.map(|(key, value)| (Bytes(key), Bytes(value)))?))
     }
 
+    /// The size of all keys and values.
+    pub fn content_size(&self) -> io::Result<u64> {
+        self.scan(&[])
+            .map(|pair| pair.map(|(key, value)| (key.len() + value.len()) as u64))
+            .sum()
+    }
+
     /// Makes all writes durable. sled's own flush only starts write-back, which a power cut can undo.
     pub fn sync(&mut self) -> io::Result<()> {
         self.sled.flush()?;

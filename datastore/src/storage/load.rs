@@ -23,6 +23,7 @@ pub(super) struct Loaded {
     /// Running as its records have it.
     recorded: Node,
     pub head: Head,
+    pub content_size: u64,
     pub journal: VecDeque<Entry>,
     /// The first few names that the schema does not know.
     pub foreign: Vec<String>,
@@ -102,6 +103,7 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
     Ok(Ok(Loaded {
         stored,
         recorded: running,
+        content_size: database.content_size()?,
         head,
         journal,
         foreign: decoder.foreign.into_iter().take(20).collect(),

@@ -5,6 +5,7 @@
 //! undone when the store is opened, and less than it is damage.
 
 mod buckets;
+mod compact;
 mod database;
 mod folder;
 mod head;
@@ -76,6 +77,10 @@ impl Storage {
         }
         let unconfirmed = loaded.unconfirmed_changes();
         let accepted = accept(loaded.stored)?;
+        let compact = || compact::compact_if_wasteful(&folder.database(), loaded.content_size);
+        if let Err(cause) = without_panic(compact) {
+            tracing::warn!(%cause, "cannot compact the store");
+        }
         let mut storage = Self {
             database: None,
             head: loaded.head,

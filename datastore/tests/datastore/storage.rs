@@ -318,3 +318,17 @@ fn a_value_that_names_a_missing_module_is_kept() {
     );
     assert_eq!(bench.reopen(schema(), false).running(), config(nacm));
 }
+
+#[test]
+fn space_that_sled_has_lost_is_given_back_at_the_next_start() {
+    let bench = with_commits(3);
+    let forgotten = bench.folder.path().join("store/sled/blobs/1");
+    fs::File::create(&forgotten)
+        .unwrap()
+        .set_len(64 << 20)
+        .unwrap();
+    let mut bench = bench.reopen(schema(), false);
+    assert!(!forgotten.exists());
+    bench.store.rollback(&session(1), 2).unwrap();
+    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(2)));
+}
