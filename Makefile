@@ -21,6 +21,7 @@ deb: release
 	packaging/build-deb target/release/segue target
 
 test: test-packages $(VENV)/installed
+	cargo build --locked --workspace --bins --tests
 	cargo test --locked --workspace
 	$(PYTEST) -n 2 -m "not soak"
 
