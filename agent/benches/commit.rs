@@ -73,6 +73,7 @@ fn one_leaf(criterion: &mut Criterion, size: u32) {
     datastore
         .seed(Node::from_xml(schema, &configuration(size)).unwrap())
         .unwrap();
+    datastore.take_events();
 
     let (actor, mut round) = (Actor::unrestricted(1, "bench"), 0);
     let mut commit = || {
