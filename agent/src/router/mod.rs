@@ -150,8 +150,9 @@ impl Core {
         let mut changes = self
             .intent
             .configure(running, &Delta::between(&self.intent.running, running));
-        changes.extend(self.intent.pending.take_new_hooks());
+        changes.extend(self.intent.pending.new_hooks());
         self.host.restore(changes);
+        self.intent.pending.hooks_added();
         self.hear_linux();
         self.writer.mark_all_stale()?;
         self.stage()?;

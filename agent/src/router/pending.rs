@@ -49,11 +49,9 @@ impl Pending {
         gains.map(Change::AddHook).collect()
     }
 
-    /// [`new_hooks`](Self::new_hooks), which then count as added.
-    pub fn take_new_hooks(&mut self) -> Vec<Change> {
-        let hooks = self.new_hooks();
+    /// Notes that Linux has the [`new_hooks`](Self::new_hooks).
+    pub fn hooks_added(&mut self) {
         self.hooks.retain(|_, users| *users < 0);
-        hooks
     }
 
     /// The hooks to remove once the tables are published.

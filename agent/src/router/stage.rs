@@ -64,7 +64,7 @@ impl Core {
         self.stage_sessions()?;
         self.stage_policies()?;
         self.host.apply(self.intent.pending.new_hooks())?;
-        self.intent.pending.take_new_hooks();
+        self.intent.pending.hooks_added();
         Ok(())
     }
 
