@@ -6,8 +6,7 @@ use std::net::{IpAddr, Ipv6Addr};
 use ipnet::Ipv6Net;
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes, KnownLayout};
 
-/// The longest segment list that probes can follow.
-pub const MAX_SEGMENTS: usize = 16;
+pub use crate::spec::MAX_SEGMENTS;
 
 /// The protocol that a session speaks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

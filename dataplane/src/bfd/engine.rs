@@ -1,7 +1,6 @@
 //! All of a node's sessions and reflectors: demultiplexing, and one timer queue.
 
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::net::{Ipv6Addr, SocketAddrV6};
 
 use super::packet::Control;
@@ -9,7 +8,7 @@ use super::reflector::Reflector;
 use super::session::Session;
 use super::{
     AllowedSource, Discard, Kind, MULTIHOP_PORT, Micros, REFLECTOR_PORT, ReflectorConfig,
-    SessionConfig, SessionStatus, SharedSession,
+    SessionConfig, SessionStatus, SharedSession, State,
 };
 
 /// A UDP datagram that reached one of BFD's ports.
@@ -60,11 +59,22 @@ struct Entry {
     session: Session,
     /// The address that the peer sends to, and so expects to hear from.
     called: Option<Ipv6Addr>,
-    /// The time of this session's live entry in the timer queue; the others are stale.
+    /// The time of this session's one entry in the timer queue.
     wake: Option<Micros>,
 }
 
+/// When sessions want to run, each with its discriminator.
+type TimerQueue = BTreeSet<(Micros, u32)>;
+
 impl Entry {
+    fn set_wake(&mut self, wake: Option<Micros>, timers: &mut TimerQueue) {
+        let key = self.session.config().discriminator;
+        if let Some(old) = std::mem::replace(&mut self.wake, wake) {
+            timers.remove(&(old, key));
+        }
+        timers.extend(wake.map(|at| (at, key)));
+    }
+
     fn send(&self, packet: &[u8], effects: &mut impl Effects) {
         let config = self.session.config();
         let route = match config.segments() {
@@ -84,7 +94,7 @@ pub struct Engine {
     /// The discriminators of the classic sessions with each peer.
     by_peer: HashMap<Ipv6Addr, Vec<u32>>,
     reflectors: HashMap<u32, Reflector>,
-    timers: BinaryHeap<Reverse<(Micros, u32)>>,
+    timers: TimerQueue,
     random: fastrand::Rng,
 }
 
@@ -95,7 +105,7 @@ impl Engine {
             sessions: HashMap::new(),
             by_peer: HashMap::new(),
             reflectors: HashMap::new(),
-            timers: BinaryHeap::new(),
+            timers: TimerQueue::new(),
             random: fastrand::Rng::with_seed(seed),
         }
     }
@@ -120,6 +130,7 @@ impl Engine {
             self.set_session(config, now, effects);
         }
         for (_, mut entry) in self.sessions.extract_if(|key, _| !kept.contains(key)) {
+            entry.set_wake(None, &mut self.timers);
             if let Some(packet) = entry.session.farewell(now) {
                 entry.send(&packet, effects);
             }
@@ -143,7 +154,9 @@ impl Engine {
                     called: None,
                     wake: None,
                 };
-                self.sessions.insert(config.discriminator, entry);
+                if let Some(mut old) = self.sessions.insert(config.discriminator, entry) {
+                    old.set_wake(None, &mut self.timers);
+                }
             }
         }
         self.publish(config.discriminator, now, effects);
@@ -186,7 +199,9 @@ impl Engine {
             _ => Kind::Sbfd,
         };
         let discriminator = match packet.your_discriminator {
-            0 => self.select(datagram, &packet).ok_or(Discard::NoSession)?,
+            0 => self
+                .select(datagram, &packet, now)
+                .ok_or(Discard::NoSession)?,
             known => known,
         };
         let entry = (self.sessions.get_mut(&discriminator))
@@ -208,8 +223,9 @@ impl Engine {
         effects: &mut impl Effects,
     ) -> Result<(), Discard> {
         let (from, to) = (*datagram.destination.ip(), datagram.source);
-        if [0, REFLECTOR_PORT].contains(&to.port()) || from.is_multicast() || to.ip().is_multicast()
-        {
+        // Linux would take an answer to the unspecified address as one to its own loopback.
+        let names_one_node = !to.ip().is_multicast() && !to.ip().is_unspecified();
+        if [0, REFLECTOR_PORT].contains(&to.port()) || from.is_multicast() || !names_one_node {
             return Err(Discard::Malformed);
         }
         let reflector = self
@@ -224,50 +240,40 @@ impl Engine {
     }
 
     /// The session for a packet that does not know our discriminator: the one that knows the
-    /// sender's, or else one that has no peer yet.
-    fn select(&self, datagram: Datagram<'_>, packet: &Control) -> Option<u32> {
+    /// sender's, or else one that has no peer yet, or else one that gets nowhere with its peer.
+    fn select(&self, datagram: Datagram<'_>, packet: &Control, now: Micros) -> Option<u32> {
         let keys = self.by_peer.get(datagram.source.ip())?;
-        let sessions = keys
+        let called = *datagram.destination.ip();
+        let mut sessions = keys
             .iter()
             .filter_map(|key| self.sessions.get(key))
-            .map(|entry| &entry.session);
-        let called = *datagram.destination.ip();
-        let paired_with = |remote: u32| {
-            sessions.clone().find(|session| {
-                // Which of a headend's lists a tail session serves is for the tail to choose.
-                let may_pair =
-                    remote != 0 || keys.len() == 1 || session.config().segments().is_empty();
-                may_pair
-                    && session.snapshot().status.your_discriminator == remote
-                    && session
-                        .config()
-                        .local_address()
-                        .is_none_or(|local| local == called)
-            })
-        };
-        let session = paired_with(packet.my_discriminator).or_else(|| paired_with(0))?;
+            .map(|entry| &entry.session)
+            .filter(|session| (session.config().local_address()).is_none_or(|ours| ours == called));
+        let remote = |session: &Session| session.snapshot().status.your_discriminator;
+        // Which of a headend's lists a tail session serves is for the tail to choose.
+        let mut choosers = sessions
+            .clone()
+            .filter(|session| keys.len() == 1 || session.config().segments().is_empty());
+        let session = sessions
+            .find(|session| remote(session) == packet.my_discriminator)
+            .or_else(|| choosers.clone().find(|session| remote(session) == 0))
+            .or_else(|| {
+                choosers.find(|session| packet.state == State::Down && session.is_stalled(now))
+            })?;
         Some(session.config().discriminator)
     }
 
     /// Runs the timers that are due, of at most `limit` sessions.
     pub fn poll(&mut self, now: Micros, limit: usize, effects: &mut impl Effects) {
         for _ in 0..limit {
-            let Some(&Reverse((at, key))) =
-                self.timers.peek().filter(|Reverse((at, _))| *at <= now)
-            else {
+            let Some(&(_, key)) = self.timers.first().filter(|(at, _)| *at <= now) else {
                 return;
             };
-            self.timers.pop();
-            let Some(entry) = self
-                .sessions
-                .get_mut(&key)
-                .filter(|entry| entry.wake == Some(at))
-            else {
-                continue;
-            };
-            entry.wake = None;
-            if let Some(packet) = entry.session.poll(now) {
-                entry.send(&packet, effects);
+            if let Some(entry) = self.sessions.get_mut(&key) {
+                entry.set_wake(None, &mut self.timers);
+                if let Some(packet) = entry.session.poll(now) {
+                    entry.send(&packet, effects);
+                }
             }
             self.publish(key, now, effects);
         }
@@ -275,7 +281,7 @@ impl Engine {
 
     /// When [`Self::poll`] may next have something to do.
     pub fn next_wake(&self) -> Option<Micros> {
-        self.timers.peek().map(|Reverse((at, _))| *at)
+        self.timers.first().map(|&(at, _)| at)
     }
 
     /// Ends a session's wait-to-restore, because its list is already carrying traffic.
@@ -305,8 +311,7 @@ impl Engine {
         if let Some(at) = entry.session.next_wake(now)
             && entry.wake.is_none_or(|queued| at < queued)
         {
-            entry.wake = Some(at);
-            self.timers.push(Reverse((at, discriminator)));
+            entry.set_wake(Some(at), &mut self.timers);
         }
     }
 }

@@ -40,8 +40,10 @@ pub struct Session {
     deadline: Option<Micros>,
     /// When wait-to-restore began.
     waiting_since: Micros,
+    /// When the peer's discriminator last changed.
+    paired_at: Micros,
     final_owed: bool,
-    /// A change of state is to be sent without waiting for the next periodic packet.
+    /// A change of state or of peer is to be sent without waiting for the next periodic packet.
     news: bool,
 }
 
@@ -60,7 +62,11 @@ impl Session {
                     your_discriminator: config.your_discriminator,
                     ..Default::default()
                 },
-                sequence: random.u32(..),
+                // A peer that still knows this discriminator would take a jump for a replay.
+                sequence: match saved.path {
+                    0 => random.u32(..),
+                    _ => saved.sequence,
+                },
                 path: config.path_fingerprint(),
             };
             // Sessions that one commit makes must not all speak at once.
@@ -77,6 +83,7 @@ impl Session {
             pacer: Pacer::new(first, random),
             deadline: (status.detection_time != 0).then_some(now + status.detection_time),
             waiting_since: now,
+            paired_at: now,
             final_owed: false,
             news: false,
         };
@@ -114,6 +121,9 @@ impl Session {
         // A peer that has left makes room at once for the session that replaces it.
         if packet.state == State::AdminDown {
             status.your_discriminator = self.config.your_discriminator;
+        }
+        if status.your_discriminator != before.your_discriminator {
+            (self.paired_at, self.news) = (now, true);
         }
         self.final_owed |= packet.has(POLL);
         self.settle(before.state, now);
@@ -156,6 +166,14 @@ impl Session {
             .min()
     }
 
+    /// Whether it is free to choose its peer, and the one that it has chosen has had time to come
+    /// Up. Until then, two that shared it could both believe themselves Up.
+    pub fn is_stalled(&self, now: Micros) -> bool {
+        self.config.your_discriminator == 0
+            && self.saved.status.state != State::Up
+            && now >= self.paired_at + Micros::from(SLOW_INTERVAL)
+    }
+
     /// Cuts wait-to-restore short.
     pub fn end_waiting(&mut self) {
         if self.saved.status.liveness == Liveness::Waiting {
@@ -166,7 +184,8 @@ impl Session {
     /// The packet that tells a classic peer that the session is being removed (RFC 5880 6.8.16).
     pub fn farewell(&mut self, now: Micros) -> Option<Encoded> {
         let status = &mut self.saved.status;
-        let heard = self.config.kind() == Kind::Bfd && status.state != State::Down;
+        // Even while we are Down the peer may hear us, and keep its session for us.
+        let heard = self.config.kind() == Kind::Bfd && status.sent > 0;
         (status.state, status.diagnostic) = (State::AdminDown, Diagnostic::AdministrativelyDown);
         self.negotiate(now);
         heard.then(|| self.transmit(now))

@@ -201,16 +201,65 @@ fn a_removed_session_says_admin_down() {
     );
 }
 
+/// Loses the tail's packets until the headend is Down, and the tail waits in Init.
+fn stall(network: &mut Network) {
+    network.link = Box::new(|sender, _| (sender == HEAD).then_some(100));
+    network.run(5 * SECOND);
+    assert_eq!(network.status(TAIL, 2).state, State::Init);
+    network.mend();
+}
+
 #[test]
 fn a_tail_end_pairs_at_once_with_the_successor_of_a_removed_session() {
-    let mut sessions = [headend(Kind::Bfd, 1), tail_end(2), headend(Kind::Bfd, 3)];
-    sessions
-        .iter_mut()
-        .for_each(|session| session.key = Key::new(1, b"secret").unwrap());
-    let mut network = Network::classic(sessions[0], sessions[1]);
-    network.configure(HEAD, &sessions[2..]);
-    network.run(20 * MS);
-    assert_eq!(network.status(HEAD, 3).state, State::Up);
+    let key = Key::new(1, b"secret").unwrap();
+    // In the last case the tail sees nothing new, and answers at its own slow pace.
+    for (stalled, discriminator, wait) in [
+        (false, 3, 20 * MS),
+        (true, 3, 20 * MS),
+        (false, 1, 20 * MS),
+        (true, 1, SECOND),
+    ] {
+        let mut sessions = [headend(Kind::Bfd, 1), tail_end(2), headend(Kind::Bfd, 3)];
+        sessions.iter_mut().for_each(|session| session.key = key);
+        sessions[2].discriminator = discriminator;
+        let mut network = Network::classic(sessions[0], sessions[1]);
+        if stalled {
+            stall(&mut network);
+        }
+        network.configure(HEAD, &sessions[2..]);
+        network.run(wait);
+        assert_eq!(
+            network.status(HEAD, discriminator).state,
+            State::Up,
+            "stalled: {stalled}, discriminator: {discriminator}"
+        );
+    }
+}
+
+#[test]
+fn a_stalled_tail_end_takes_a_successor_unannounced_unless_it_is_bound() {
+    for (bound_to, expected) in [(0, State::Up), (1, State::Down)] {
+        let mut tail = tail_end(2);
+        tail.your_discriminator = bound_to;
+        let mut network = Network::classic(headend(Kind::Bfd, 1), tail);
+        stall(&mut network);
+        network.engines[HEAD] = Engine::new(9);
+        network.configure(HEAD, &[headend(Kind::Bfd, 3)]);
+        network.run(20 * MS);
+        assert_eq!(network.status(HEAD, 3).state, expected);
+    }
+}
+
+#[test]
+fn two_distant_headend_sessions_do_not_take_one_tail_end_from_each_other() {
+    let mut network = Network::new();
+    network.link = Box::new(|_, _| Some(12 * MS));
+    network.configure(TAIL, &[tail_end(2)]);
+    network.run(2 * SECOND);
+    network.configure(HEAD, &[1, 3].map(|number| headend(Kind::Bfd, number)));
+    network.run(10 * SECOND);
+    let ups = network.status(HEAD, 1).ups + network.status(HEAD, 3).ups;
+    assert_eq!((ups, network.status(TAIL, 2).downs), (1, 0));
 }
 
 #[test]

@@ -155,3 +155,32 @@ fn a_reflector_answers_only_probes_from_allowed_sources() {
         assert_eq!(network.deliver(TAIL, &probe), expected);
     }
 }
+
+#[test]
+fn a_reflector_does_not_answer_the_unspecified_address() {
+    let mut network = Network::seamless(headend(Kind::Sbfd, 1));
+    let probe = Datagram {
+        source: SocketAddrV6::new(Ipv6Addr::UNSPECIFIED, SOURCE_PORT, 0, 0),
+        destination: SocketAddrV6::new(address(TAIL), REFLECTOR_PORT, 0, 0),
+        payload: &network.last_sent(HEAD).bytes,
+    };
+    assert_eq!(
+        network.engines[TAIL].receive(probe, network.now, &mut network.records[TAIL]),
+        Err(Discard::Malformed)
+    );
+}
+
+#[test]
+fn polls_from_a_very_slow_peer_leave_no_timers_behind() {
+    let mut network = Network::classic(headend(Kind::Bfd, 1), tail_end(2));
+    let mut poll = network.last_sent(TAIL);
+    poll.bytes[1] |= packet::POLL;
+    poll.bytes[12..20].fill(0xff);
+    network.cut();
+    for _ in 0..100 {
+        network.deliver(HEAD, &poll).unwrap();
+        network.run(10 * MS);
+    }
+    network.configure(HEAD, &[]);
+    assert_eq!(network.engines[HEAD].next_wake(), None);
+}
