@@ -56,7 +56,7 @@ reasons! {
     UpperLayer = "upper-layer",
     /// An ICMPv6 message to a SID is neither an echo request nor one to relay.
     UnhandledIcmp = "unhandled-icmp",
-    /// A fragment overlaps another, is misaligned, or makes too long a packet.
+    /// A fragment overlaps or contradicts another, is misaligned, or makes too long a packet.
     BadFragment = "bad-fragment",
     /// The other fragments of a packet did not arrive in time, or too many packets were incomplete.
     ReassemblyFailed = "reassembly-failed",
@@ -112,6 +112,10 @@ reasons! {
     BfdAuthentication = "bfd-authentication",
     /// An S-BFD probe came from outside the reflector's allowed sources.
     BfdSourceRefused = "bfd-source-refused",
+    /// The packet's Tunnel Encapsulation Limit forbids another tunnel.
+    EncapsulationLimit = "encapsulation-limit",
+    /// The outer header has a congestion mark that the packet inside cannot carry.
+    Congestion = "congestion",
 }
 
 impl fmt::Display for DropReason {

@@ -83,7 +83,11 @@ impl<'a, M: Mode> Pass<'a, M> {
         let room = usize::from(u16::MAX) - tunnel.overhead();
         ensure(length <= room, Fault::too_big(room))?;
         let inner = frame.class_and_hop_limit()?;
+        let limit = frame.nesting_limit()?;
         self.push_tunnel(frame, tunnel, source, family, inner);
+        if let Some(limit) = limit {
+            frame.limit_nesting(tunnel.overhead(), limit)?;
+        }
         if frame.progress.inner_length == 0 {
             (frame.progress.inner_family, frame.progress.inner_length) = (family, length as u32);
         }

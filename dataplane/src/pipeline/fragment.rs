@@ -79,7 +79,7 @@ impl Fragmenter {
         Some(data_at)
     }
 
-    /// The same for a packet of ours, whose only extension header is an SRH.
+    /// The same for a packet of ours, in which only an SRH must come before the Fragment header.
     fn start_ipv6(&mut self, ip_at: usize) -> Option<usize> {
         let (mut named_at, mut data_at) =
             (ip_at + Ipv6Header::NEXT_HEADER_AT, ip_at + Ipv6Header::LEN);

@@ -3,11 +3,8 @@
 use super::Frame;
 use super::fault::{Fault, Result, ensure};
 use super::flow::Flow;
-use crate::DropReason::{BadChecksum, BadIpHeader, BadSource, Truncated};
-use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum};
-
-/// The ECN field, and its value for congestion.
-const CONGESTION: u8 = 0b11;
+use crate::DropReason::{BadChecksum, BadIpHeader, BadSource, Congestion, Truncated};
+use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum, ecn};
 
 impl Frame {
     #[inline(always)]
@@ -80,18 +77,19 @@ impl Frame {
         self.set_hop_limit(hop_limit - 1)
     }
 
-    /// Sets the ECN mark, if the packet can carry it.
-    #[inline]
-    pub(super) fn mark_congestion(&mut self) -> Result {
+    /// Takes over the ECN field of the header that was around it (RFC 6040 4.2).
+    pub(super) fn inherit_ecn(&mut self, outer_class: u8) -> Result {
         let (class, _) = self.class_and_hop_limit()?;
+        let class = match (class & ecn::MASK, outer_class & ecn::MASK) {
+            (ecn::NOT_ECT, ecn::CE) => return Err(Congestion.into()),
+            (_, mark @ ecn::CE) | (ecn::ECT_0, mark @ ecn::ECT_1) => class & !ecn::MASK | mark,
+            _ => return Ok(()),
+        };
         match self.progress.family {
-            _ if class & CONGESTION == 0 => {}
-            Family::V4 => self
-                .header_mut::<Ipv4Header>(0)?
-                .set_traffic_class(class | CONGESTION),
+            Family::V4 => self.header_mut::<Ipv4Header>(0)?.set_traffic_class(class),
             Family::V6 => {
                 let ip = self.ipv6_mut()?;
-                ip.set_flow(class | CONGESTION, ip.flow_label());
+                ip.set_flow(class, ip.flow_label());
             }
         }
         Ok(())

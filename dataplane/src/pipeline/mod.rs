@@ -23,6 +23,7 @@ mod frame;
 mod icmp;
 mod ingress;
 mod ip;
+mod nesting;
 mod pass;
 mod reassembly;
 mod routing;

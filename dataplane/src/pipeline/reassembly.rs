@@ -9,7 +9,7 @@ use super::chain::Cursor;
 use super::fault::{Fault, Result, ensure};
 use super::pass::{Mode, Pass};
 use crate::DropReason::{BadFragment, ReassemblyFailed};
-use crate::wire::{FragmentHeader, Header, Ipv6Header};
+use crate::wire::{FragmentHeader, Header, Ipv6Header, ecn};
 
 /// The fragments of a tunnel are sent together, so far less than RFC 8200's minute will do.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -23,7 +23,13 @@ type Identity = (u128, u128, u32);
 struct Partial {
     identity: Identity,
     deadline: Duration,
-    next_header: u8,
+    /// The first fragment up to its data, and its Fragment header. Only its headers are kept.
+    headers: Vec<u8>,
+    fragment_header: Option<Cursor>,
+    /// Some fragment has a congestion mark.
+    congested: bool,
+    /// Some fragment is not ECN-capable.
+    not_ect: bool,
     /// Known once the last fragment has come.
     length: Option<usize>,
     pieces: Vec<Range<usize>>,
@@ -47,9 +53,6 @@ impl Partial {
         {
             return false;
         }
-        if piece.start == 0 {
-            self.next_header = header.next_header;
-        }
         self.data.resize(self.data.len().max(piece.end), 0);
         self.data[piece.clone()].copy_from_slice(data);
         self.pieces.push(piece);
@@ -58,6 +61,26 @@ impl Partial {
 
     fn is_complete(&self) -> bool {
         self.length == Some(self.pieces.iter().map(Range::len).sum())
+    }
+
+    /// Makes `frame` the whole packet, and returns the header that follows the Fragment header.
+    fn assemble(&self, frame: &mut Frame) -> Result<Cursor> {
+        let at = self.fragment_header.ok_or(BadFragment)?;
+        let length = self.headers.len() + self.data.len();
+        let payload_length = u16::try_from(length - Ipv6Header::LEN).map_err(|_| BadFragment)?;
+        // A mark must be neither lost, nor put on a packet that cannot carry it (RFC 3168 5.3).
+        ensure(!(self.congested && self.not_ect), BadFragment)?;
+        frame.resize(length);
+        let (headers, data) = frame.bytes_mut().split_at_mut(self.headers.len());
+        headers.copy_from_slice(&self.headers);
+        data.copy_from_slice(&self.data);
+        let ip = frame.ipv6_mut()?;
+        ip.payload_length.set(payload_length);
+        if self.congested {
+            ip.set_flow(ip.traffic_class() | ecn::CE, ip.flow_label());
+        }
+        let next_header = frame.header::<FragmentHeader>(at.offset)?.next_header;
+        at.remove(frame, next_header, FragmentHeader::LEN)
     }
 }
 
@@ -96,6 +119,7 @@ impl Reassembly {
         }
         let partial = &mut self.partials[self.used];
         (partial.identity, partial.deadline, partial.length) = (identity, now + PATIENCE, None);
+        (partial.fragment_header, partial.congested, partial.not_ect) = (None, false, false);
         partial.pieces.clear();
         partial.data.clear();
         self.used += 1;
@@ -119,9 +143,8 @@ impl<M: Mode> Pass<'_, M> {
             !header.more() || (length > 0 && length.is_multiple_of(8)),
             Fault::erroneous(BadFragment, 4),
         )?;
-        let payload_length = |data: usize| u16::try_from(data_at - Ipv6Header::LEN + data);
         ensure(
-            payload_length(header.offset() + length).is_ok(),
+            u16::try_from(data_at - Ipv6Header::LEN + header.offset() + length).is_ok(),
             Fault::erroneous(BadFragment, at.offset + 2),
         )?;
         if header.offset() == 0 && !header.more() {
@@ -137,25 +160,28 @@ impl<M: Mode> Pass<'_, M> {
         ));
         let reassembly = &mut self.memory.reassembly;
         let partial = &mut reassembly.partials[index];
-        let fits = partial.add(&header, &frame.bytes()[data_at..]);
-        let (Ok(payload_length), true) = (payload_length(partial.data.len()), fits) else {
+        let (headers, data) = frame.bytes().split_at(data_at);
+        if !partial.add(&header, data) {
             reassembly.release(index);
             return Err(BadFragment.into());
-        };
+        }
+        if header.offset() == 0 {
+            headers.clone_into(&mut partial.headers);
+            partial.fragment_header = Some(at);
+        }
+        partial.congested |= ip.is_congested();
+        partial.not_ect |= ip.traffic_class() & ecn::MASK == ecn::NOT_ECT;
         if !partial.is_complete() {
             self.mode.note("reassemble", || {
                 "the fragment is kept until the others come".into()
             });
             return Ok(None);
         }
-        frame.resize(data_at + partial.data.len());
-        frame.bytes_mut()[data_at..].copy_from_slice(&partial.data);
-        frame.ipv6_mut()?.payload_length.set(payload_length);
-        let next_header = partial.next_header;
+        let next = partial.assemble(frame);
         reassembly.release(index);
         self.mode
             .note("reassemble", || "the packet is whole".into());
-        at.remove(frame, next_header, FragmentHeader::LEN).map(Some)
+        next.map(Some)
     }
 
     fn partial_for(&mut self, identity: Identity) -> usize {

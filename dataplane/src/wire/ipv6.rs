@@ -2,6 +2,8 @@
 
 use zerocopy::network_endian::{U16, U32, U128};
 
+use super::{Header, ecn, protocol};
+
 /// The MTU that every link has.
 pub const MIN_MTU: usize = 1280;
 
@@ -65,7 +67,13 @@ impl Ipv6Header {
     /// Whether its ECN field says "congestion experienced".
     #[inline]
     pub fn is_congested(&self) -> bool {
-        self.traffic_class() & 0b11 == 0b11
+        self.traffic_class() & ecn::MASK == ecn::CE
+    }
+
+    /// Whether its ECN field is CE or ECT(1), which a tunnel's exit hands on (RFC 6040 4.2).
+    #[inline]
+    pub fn is_marked(&self) -> bool {
+        matches!(self.traffic_class() & ecn::MASK, ecn::CE | ecn::ECT_1)
     }
 
     /// The flow label.
@@ -98,4 +106,22 @@ impl FragmentHeader {
     pub fn more(&self) -> bool {
         self.offset_and_more.get() & 1 != 0
     }
+}
+
+/// The protocol and offset of each header after the fixed one, as far as they can be read. The last
+/// may lie beyond the end of the packet.
+pub(crate) fn header_chain(packet: &[u8]) -> impl Iterator<Item = (u8, usize)> {
+    let first = Ipv6Header::at(packet, 0).map(|ip| (ip.next_header, Ipv6Header::LEN));
+    std::iter::successors(first, |&(kind, offset)| {
+        let &[next, length] = packet.get(offset..)?.first_chunk()?;
+        let length = match kind {
+            protocol::FRAGMENT => FragmentHeader::at(packet, offset)
+                .filter(|fragment| fragment.offset() == 0)
+                .map(size_of_val)?,
+            protocol::AUTHENTICATION => 8 + 4 * usize::from(length),
+            _ if protocol::is_extension(kind) => 8 + 8 * usize::from(length),
+            _ => return None,
+        };
+        Some((next, offset + length))
+    })
 }

@@ -10,6 +10,7 @@ pub mod srh;
 
 pub(crate) use address::{Address, Family};
 pub use ipv4::Ipv4Header;
+pub(crate) use ipv6::header_chain;
 pub use ipv6::{FragmentHeader, Ipv6Header, MIN_MTU};
 
 /// IP protocol numbers, which are also IPv6's next headers.
@@ -27,6 +28,24 @@ pub mod protocol {
     pub const NONE: u8 = 59;
     pub const DESTINATION_OPTIONS: u8 = 60;
     pub const SCTP: u8 = 132;
+
+    /// Whether it is an IPv6 extension header that can be read.
+    #[inline(always)]
+    pub fn is_extension(protocol: u8) -> bool {
+        matches!(
+            protocol,
+            HOP_BY_HOP | ROUTING | FRAGMENT | AUTHENTICATION | DESTINATION_OPTIONS
+        )
+    }
+}
+
+/// The values of the two low bits of a traffic class (RFC 3168 5).
+pub mod ecn {
+    pub const MASK: u8 = 0b11;
+    pub const NOT_ECT: u8 = 0b00;
+    pub const ECT_1: u8 = 0b01;
+    pub const ECT_0: u8 = 0b10;
+    pub const CE: u8 = 0b11;
 }
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};

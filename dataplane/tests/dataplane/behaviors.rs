@@ -125,15 +125,32 @@ fn decapsulation_forwards_the_inner_packet_by_its_table() {
 }
 
 #[test]
-fn decapsulation_keeps_a_congestion_mark() {
+fn decapsulation_combines_the_ecn_fields_as_rfc_6040_says() {
     let mut node = Node::with(Behavior::EndDt46 { table: MAIN_TABLE });
-    let (mut v6, mut v4) = (host_packet(100), host_packet_v4(100, 0));
-    (v6[1], v4[1]) = (0x20, 0x02);
-    seal_ipv4(&mut v4);
-    for (mut inner, marked) in [(v6, 0x30), (v4, 0x03)] {
-        let mut packet = tunnel(HEADEND, &[SID], 0, 9, &inner);
-        (packet[1], inner[1]) = (0x30, marked);
-        assert_eq!(node.forward(&packet, WEST), with_hop_limit(&inner, 63));
+    // A row for each inner value and a column for each outer one: Not-ECT, ECT(1), ECT(0), CE.
+    let results = [
+        [Some(0), Some(0), Some(0), None],
+        [1, 1, 1, 3].map(Some),
+        [2, 1, 2, 3].map(Some),
+        [3, 3, 3, 3].map(Some),
+    ];
+    for packet in [host_packet(100), host_packet_v4(100, 0)] {
+        for (inner, row) in (0..).zip(results) {
+            for (outer, result) in (0..).zip(row) {
+                let carried = tunnel(HEADEND, &[SID], 0, 9, &with_ecn(&packet, inner));
+                let arrived = with_ecn(&carried, outer);
+                match result {
+                    Some(ecn) => assert_eq!(
+                        node.forward(&arrived, WEST),
+                        with_hop_limit(&with_ecn(&packet, ecn), 63)
+                    ),
+                    None => assert_eq!(
+                        node.verdict(&arrived),
+                        Verdict::Dropped(DropReason::Congestion)
+                    ),
+                }
+            }
+        }
     }
 }
 

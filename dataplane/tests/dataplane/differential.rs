@@ -93,12 +93,12 @@ fn random_packet(random: &mut Random, sid: &Sid) -> Vec<u8> {
     let (mut next, mut payload) = random.pick(&payloads);
     let wrap_in_options = |random: &mut Random, kind, next: &mut u8, payload: &mut Vec<u8>| {
         if random.one_in(5) {
-            let option = random.pick(&[1, 1, 1, 0x1e, 0x1e, 0x5e, 0x9e]);
-            *payload = [
-                &[std::mem::replace(next, kind), 0, 0, option, 3, 0, 0, 0],
-                &payload[..],
-            ]
-            .concat();
+            let option = match random.pick(&[1, 1, 4, 4, 0x1e, 0x1e, 0x5e, 0x9e]) {
+                4 => [4, 1, random.below(3) as u8, 1, 0],
+                other => [other, 3, 0, 0, 0],
+            };
+            let start = [std::mem::replace(next, kind), 0, 0];
+            *payload = [&start[..], &option, payload].concat();
         }
     };
     wrap_in_options(random, 60, &mut next, &mut payload);

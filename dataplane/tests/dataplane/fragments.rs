@@ -132,6 +132,35 @@ fn a_large_ping_is_reassembled_and_answered_in_fragments() {
 }
 
 #[test]
+fn a_reassembled_packet_has_the_first_fragments_headers_and_any_fragments_mark() {
+    let (mut node, inner) = (tail(), with_ecn(&host_packet(100), 2));
+    for (marks, result) in [
+        ([3, 2], Some(3)),
+        ([2, 3], Some(3)),
+        ([1, 2], Some(1)),
+        ([2, 1], Some(2)),
+        ([0, 3], None),
+    ] {
+        let first = with_ecn(&fragment(1, 0, true, &inner[..48]), marks[0]);
+        // Only the last has an options header.
+        let rest = &fragment(1, 48, false, &inner[48..])[40..];
+        let options = [&[44, 0, 1, 4, 0, 0, 0, 0], rest].concat();
+        let last = with_ecn(&ipv6(HEADEND, SEGMENTS[1], 9, 60, &options), marks[1]);
+        assert_eq!(node.verdict(&first), Verdict::Consumed);
+        match result {
+            Some(ecn) => assert_eq!(
+                node.forward(&last, WEST),
+                with_hop_limit(&with_ecn(&inner, ecn), 63)
+            ),
+            None => assert_eq!(
+                node.verdict(&last),
+                Verdict::Dropped(DropReason::BadFragment)
+            ),
+        }
+    }
+}
+
+#[test]
 fn fragments_that_do_not_add_up_are_dropped() {
     let (mut node, bad) = (tail(), Verdict::Dropped(DropReason::BadFragment));
     assert_eq!(

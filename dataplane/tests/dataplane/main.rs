@@ -5,6 +5,7 @@ mod differential;
 mod errors;
 mod fragments;
 mod kit;
+mod nesting;
 mod policies;
 mod publication;
 mod reference;

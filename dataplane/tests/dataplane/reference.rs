@@ -1,4 +1,4 @@
-//! A slow SRv6 endpoint, written line by line from RFC 8200, 8986 and 9800, on the kit's node.
+//! A slow SRv6 endpoint, written line by line from RFC 2473, 8200, 8986 and 9800, on the kit's node.
 //!
 //! It shares no code with the pipeline. An address is an array of bits, and each step makes a new
 //! packet. It has one SID, and leaves out fragments and ICMP, which have tests of their own.
@@ -288,6 +288,7 @@ impl Reference<'_> {
         }
         drop_if(protocol == 59, "upper-layer")?;
         self.refuse_if(!accepted, "upper-layer", (4, 4, at))?;
+        let congested = self.packet[1] & 0x30 == 0x30;
         self.packet.drain(..at);
         // Only the inner packets that the generator makes, or their beginnings.
         let whole = [host_packet(60), host_packet_v4(60, 0)][usize::from(protocol == 4)].clone();
@@ -298,6 +299,8 @@ impl Reference<'_> {
         if self.packet != whole {
             return Err(NotModelled);
         }
+        // None of them is ECN-capable.
+        drop_if(congested, "congestion")?;
         self.packet = with_hop_limit(&whole, 63);
         self.submit()
     }
@@ -317,7 +320,7 @@ impl Reference<'_> {
             {
                 Sent(OPTICAL, packet)
             }
-            Behavior::EndB6Encaps(binding) => self.encapsulate(binding.reduced),
+            Behavior::EndB6Encaps(binding) => self.encapsulate(binding.reduced)?,
             _ => return self.main_table(),
         })
     }
@@ -338,13 +341,39 @@ impl Reference<'_> {
         Err(Sent(route.unwrap().1, self.packet.clone()))
     }
 
-    fn encapsulate(&self, reduced: bool) -> Outcome {
+    /// The offset of the value of the Tunnel Encapsulation Limit option.
+    fn find_limit(&self) -> Flow<Option<usize>> {
+        let (mut protocol, mut at) = (self.packet[6], 40);
+        while let (0 | 43 | 60, Ok(length)) = (protocol, self.extension(at)) {
+            let mut option = at + 2;
+            while protocol == 60 && option + 2 < at + length {
+                match self.packet[option..option + 2] {
+                    [4, 1] => return Ok(Some(option + 2)),
+                    [0, _] => option += 1,
+                    _ => option += 2 + usize::from(self.packet[option + 1]),
+                }
+            }
+            (protocol, at) = (self.packet[at], at + length);
+        }
+        match protocol {
+            44 | 51 => Err(NotModelled),
+            _ => Ok(None),
+        }
+    }
+
+    fn encapsulate(&self, reduced: bool) -> Flow<Outcome> {
+        let (mut next, mut payload) = (41, self.packet.clone());
+        if let Some(at) = self.find_limit()? {
+            self.refuse_if(self.packet[at] == 0, "encapsulation-limit", (4, 0, at))?;
+            next = 60;
+            payload.splice(..0, [41, 0, 4, 1, self.packet[at] - 1, 1, 1, 0]);
+        }
         let (first, left) = (&self.segments[0], self.segments.len() as u8 - 1);
         let mut outer = match &self.segments[usize::from(reduced)..] {
-            [] => ipv6(NODE, first, 64, 41, &self.packet),
-            carried => ipv6(NODE, first, 64, 43, &srh(carried, left, 41, &self.packet)),
+            [] => ipv6(NODE, first, 64, next, &payload),
+            carried => ipv6(NODE, first, 64, 43, &srh(carried, left, next, &payload)),
         };
         (outer[0], outer[1]) = (self.packet[0], self.packet[1] & 0xf0);
-        Tunnelled(outer)
+        Ok(Tunnelled(outer))
     }
 }

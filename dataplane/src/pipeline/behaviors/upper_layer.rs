@@ -8,7 +8,7 @@ use crate::pipeline::pass::{Mode, Pass, Step, finish};
 use crate::pipeline::{Frame, Verdict};
 use crate::tables::records::Sid;
 use crate::wire::icmp::{IcmpHeader, v6};
-use crate::wire::{Family, protocol};
+use crate::wire::{Family, ecn, protocol};
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// Processes the headers from `at` on.
@@ -58,9 +58,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             let (_, hop_limit) = frame.class_and_hop_limit()?;
             frame.set_hop_limit(hop_limit.min(outer.hop_limit))?;
         }
-        if outer.is_congested() {
-            frame.mark_congestion()?;
-        }
+        frame.inherit_ecn(outer.traffic_class())?;
         self.submit(frame, sid)
     }
 
@@ -98,7 +96,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         )?;
         frame
             .ipv6_mut()?
-            .set_flow(request.traffic_class() & !0b11, 0);
+            .set_flow(request.traffic_class() & !ecn::MASK, 0);
         Ok(self.main_lookup())
     }
 }

@@ -29,6 +29,13 @@ impl<'f> Parts<'f> {
         Ipv6Header::LEN + self.payload.len()
     }
 
+    /// Whether it has no header in or behind which an encapsulation limit could be.
+    #[inline(always)]
+    pub fn nests_freely(&self) -> bool {
+        let srh = srh_of(self.ip, self.payload);
+        !protocol::is_extension(srh.map_or(self.ip.next_header, |srh| srh.next_header))
+    }
+
     /// The next segment, and how many are left after it.
     #[inline(always)]
     pub fn next_segment(&self) -> Option<(Address, u8)> {
@@ -138,9 +145,7 @@ impl<'a> Pass<'a, Live<'a>> {
         };
         let family = Family::from_protocol(next_header)?;
         require(sid.decapsulates[family as usize].is_set())?;
-        require(
-            !packet.ip.is_congested() && !self.view.root.settings.propagate_hop_limit.is_set(),
-        )?;
+        require(!packet.ip.is_marked() && !self.view.root.settings.propagate_hop_limit.is_set())?;
         let (length, inner) = (packet.length(), &mut packet.payload[inner_at..]);
         let exit;
         if family == Family::V6 {

@@ -35,7 +35,7 @@ impl<'a> Pass<'a, Live<'a>> {
     /// End.B6.Encaps, and the relay's encapsulation.
     #[inline(never)]
     pub(super) fn express_bind(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
-        let mut packet = Parts::of(frame)?;
+        let mut packet = Parts::of(frame).filter(Parts::nests_freely)?;
         let next = packet.next_segment()?;
         let (tunnel, exit) =
             self.tunnel_for(Entrant::ipv6(&packet, self.seed), sid.policy, sid.reduced)?;
@@ -66,7 +66,7 @@ impl<'a> Pass<'a, Live<'a>> {
     /// H.Encaps of IPv6.
     #[inline(never)]
     pub(super) fn express_steer(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
-        let packet = Parts::of(frame)?;
+        let packet = Parts::of(frame).filter(Parts::nests_freely)?;
         self.ensure_steered(Address::v6(packet.ip.destination.get()), steering)?;
         let (tunnel, exit) = self.tunnel_for(
             Entrant::ipv6(&packet, self.seed),

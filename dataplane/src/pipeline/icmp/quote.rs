@@ -1,5 +1,6 @@
 //! Recognising our own outer headers at the start of a packet, such as one that an error quotes.
 
+use crate::pipeline::nesting;
 use crate::wire::srh::SrhHeader;
 use crate::wire::{Family, FragmentHeader, Header, Ipv6Header, protocol};
 
@@ -35,12 +36,25 @@ impl QuotedTunnel {
             (next, overhead) = (*after, overhead + SrhHeader::LEN + 8 * usize::from(*length));
         }
         let fragment = FragmentHeader::at(packet, overhead).filter(|_| next == protocol::FRAGMENT);
-        let family = Family::from_protocol(fragment.map_or(next, |fragment| fragment.next_header));
+        let is_first = fragment.is_none_or(|fragment| fragment.offset() == 0);
+        let mut length = overhead + fragment.map_or(0, size_of_val);
+        next = fragment.map_or(next, |fragment| fragment.next_header);
+        // Our only option is the encapsulation limit, which only an IPv6 packet brings.
+        if next == protocol::DESTINATION_OPTIONS {
+            next = match packet.get(length..) {
+                _ if !is_first => protocol::IPV6,
+                Some([after, 0, ..]) => *after,
+                _ => next,
+            };
+            overhead += nesting::HEADER_LEN;
+            length += if is_first { nesting::HEADER_LEN } else { 0 };
+        }
+        let family = Family::from_protocol(next);
         Some(Self {
-            length: overhead + fragment.map_or(0, size_of_val),
+            length,
             overhead,
             is_complete: family.is_some(),
-            inner: family.filter(|_| fragment.is_none_or(|fragment| fragment.offset() == 0)),
+            inner: family.filter(|_| is_first),
             names: [
                 exit,
                 source.rotate_left(20) ^ u128::from(outer.flow_label()),

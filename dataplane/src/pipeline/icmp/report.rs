@@ -12,7 +12,7 @@ use crate::region::Ref;
 use crate::tables::records::{Adjacency, Table, route};
 use crate::wire::icmp::{IcmpHeader, v4, v6};
 use crate::wire::{
-    Address, Family, FragmentHeader, Header, Ipv4Header, Ipv6Header, MIN_MTU, checksum, protocol,
+    Address, Family, Header, Ipv4Header, Ipv6Header, MIN_MTU, checksum, header_chain, protocol,
 };
 
 /// The longest ICMPv4 error (RFC 1812 4.3.2.3).
@@ -130,26 +130,12 @@ fn may_cause_error(frame: &Frame) -> Result<bool> {
             ip.protocol == protocol::ICMP && kind.is_none_or(|kind| v4::ERRORS.contains(kind));
         return Ok(!is_error && !ip.has(Ipv4Header::OFFSET));
     }
-    let (mut next, mut rest) = (frame.ipv6()?.next_header, &packet[Ipv6Header::LEN..]);
-    loop {
-        let length = match (next, rest) {
-            (protocol::ICMPV6, [kind, ..]) => {
-                return Ok(*kind >= v6::ECHO_REQUEST && *kind != v6::REDIRECT);
-            }
-            (
-                protocol::HOP_BY_HOP | protocol::ROUTING | protocol::DESTINATION_OPTIONS,
-                [_, length, ..],
-            ) => 8 + 8 * usize::from(*length),
-            (protocol::AUTHENTICATION, [_, length, ..]) => 8 + 4 * usize::from(*length),
-            (protocol::FRAGMENT, _)
-                if FragmentHeader::at(rest, 0).is_some_and(|header| header.offset() == 0) =>
-            {
-                8
-            }
-            _ => return Ok(true),
-        };
-        (next, rest) = (rest[0], rest.get(length..).unwrap_or_default());
-    }
+    Ok(match header_chain(packet).last() {
+        Some((protocol::ICMPV6, offset)) => packet
+            .get(offset)
+            .is_none_or(|&kind| kind >= v6::ECHO_REQUEST && kind != v6::REDIRECT),
+        _ => true,
+    })
 }
 
 fn wrap_ipv4(frame: &mut Frame, header: IcmpHeader, source: [u8; 4]) -> Result {

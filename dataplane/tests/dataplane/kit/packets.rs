@@ -162,6 +162,18 @@ pub fn with_hop_limit(packet: &[u8], hop_limit: u8) -> Vec<u8> {
     packet
 }
 
+/// A packet with this ECN field, and no DSCP or flow label.
+pub fn with_ecn(packet: &[u8], ecn: u8) -> Vec<u8> {
+    let mut packet = packet.to_vec();
+    if packet[0] >> 4 == 4 {
+        packet[1] = ecn;
+        seal_ipv4(&mut packet);
+    } else {
+        packet[1] = ecn << 4;
+    }
+    packet
+}
+
 /// A tunnel packet without its flow label, which must be there but cannot be foreseen.
 pub fn unlabelled(packet: &[u8]) -> Vec<u8> {
     assert_ne!(
