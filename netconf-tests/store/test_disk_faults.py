@@ -13,6 +13,8 @@ from lab import SEGUE, wait_until
 from lab import config as c
 
 BASE = c.srv6("2001:db8::1", "fc00:0:1::/48")
+# The size of a description that takes its commit to the database at once.
+LARGE = 40_000
 
 
 def change(number, description=None):
@@ -47,7 +49,9 @@ def traced(agent, *options):
         strace.wait(30)
 
 
-@pytest.mark.parametrize("size", [10, 300_000], ids=["small", "in a file of its own"])
+@pytest.mark.parametrize(
+    "size", [10, LARGE, 300_000], ids=["small", "large", "in a file of its own"]
+)
 def test_each_file_that_a_commit_wrote_is_synced_before_the_reply(lab, size):
     agent = lab.segue("agent")
     agent.commit(BASE)
@@ -73,20 +77,21 @@ def test_each_file_that_a_commit_wrote_is_synced_before_the_reply(lab, size):
             assert not unsynced
             replied = True
     assert replied
-    assert {f"{store}/head", f"{store}/sled/db"} <= written
-    assert any("/blobs/" in file for file in written) == (size > 10)
+    assert f"{store}/head" in written
+    assert (f"{store}/sled/db" in written) == (size >= LARGE)
+    assert any("/blobs/" in file for file in written) == (size > LARGE)
 
 
 @pytest.mark.parametrize("then", ["commit", "crash"])
-@pytest.mark.parametrize("file", ["sled/db", "head"])
-def test_a_failed_sync_refuses_the_commit_and_it_never_comes_back(lab, file, then):
+@pytest.mark.parametrize(("file", "size"), [("sled/db", LARGE), ("head", LARGE), ("head", 10)])
+def test_a_failed_sync_refuses_the_commit_and_it_never_comes_back(lab, file, size, then):
     agent = lab.segue("agent")
     agent.commit(BASE, *change(1))
     failing = "-P", agent.state_dir / "store" / file, "-e", "inject=fsync,fdatasync:error=EIO"
     with traced(agent, *failing):
         for number in 2, 3:
             with pytest.raises(RPCError, match=r"could not be stored.*Input/output error"):
-                agent.commit(*change(number))
+                agent.commit(*change(number, "x" * size))
     assert_in_force(agent, 1)
     if then == "commit":
         agent.commit(*change(4))
@@ -134,14 +139,15 @@ def start_is_refused(agent):
     return done.stderr
 
 
-def test_a_second_agent_and_a_damaged_store_are_refused_with_the_cure(lab):
+@pytest.mark.parametrize(("file", "size"), [("sled/db", LARGE), ("head", 10)])
+def test_a_second_agent_and_a_damaged_store_are_refused_with_the_cure(lab, file, size):
     agent = lab.segue("agent")
-    agent.commit(BASE, *change(1))
+    agent.commit(BASE, *change(1, "x" * size))
     assert "stop it, or give this one another --state-dir" in start_is_refused(agent)
     assert_in_force(agent, 1)
 
     agent.stop(signal.SIGKILL)
-    log = agent.state_dir / "store/sled/db"
+    log = agent.state_dir / "store" / file
     sound = log.read_bytes()
     damaged = sound.replace(b"fc00:0:1:1::", b"fc00:0:1:2::")
     log.write_bytes(damaged)

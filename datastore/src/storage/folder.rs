@@ -27,7 +27,7 @@ pub enum OpenError {
     #[error("there is no store in {}: check --state-dir", .0.display())]
     Missing(PathBuf),
     #[error(
-        "the store {} has format {version}, and this segue reads only format {VERSION}: run the newer \
+        "the store {} has format {version}, and this segue reads formats up to {VERSION}: run the newer \
          segue, or `segue export` with it and start this one on an empty --state-dir with --config",
         .store.display()
     )]
@@ -111,7 +111,7 @@ impl Folder {
         }
         DirBuilder::new().mode(PRIVATE).create(&scratch)?;
         Database::open(&scratch.join("sled"))?.sync_all()?;
-        HeadFile::open(&scratch.join("head"))?.write(&Head::default())?;
+        HeadFile::create(&scratch.join("head"), &Head::default())?;
         sync_if_present(&scratch)?;
         fs::rename(&scratch, self.store())?;
         sync_if_present(&self.path)?;

@@ -8,7 +8,7 @@ use std::time::{Duration, SystemTime};
 
 use super::buckets::Changes;
 use super::database::Database;
-use super::head::Head;
+use super::head::{Committed, Head};
 use super::wire::{Input, malformed, put_bytes, put_number};
 
 const JOURNAL: u8 = b'j';
@@ -45,28 +45,74 @@ impl Commit {
     }
 }
 
+#[derive(Clone)]
 pub(super) struct Entry {
     pub sequence: u64,
     /// `None` for a change to startup.
     pub commit: Option<Commit>,
 }
 
-/// The keys and old values of the records that a write changes.
-#[derive(Default)]
-pub(super) struct Undo(Vec<u8>);
+/// One write to the database: its records, and the journal entry that can undo them.
+pub(super) struct Write<'w> {
+    database: &'w Database,
+    head: &'w mut Head,
+    records: Changes<'w>,
+    /// The keys and old values of the records.
+    undo: Vec<u8>,
+}
 
-impl Undo {
-    pub fn push(&mut self, key: &[u8], old: Option<&[u8]>) {
-        put_bytes(&mut self.0, key);
-        put_bytes(&mut self.0, old.unwrap_or_default());
+impl<'w> Write<'w> {
+    /// The digest of `head` follows the records.
+    pub fn new(database: &'w Database, head: &'w mut Head) -> Self {
+        Self {
+            database,
+            head,
+            records: Changes::new(database),
+            undo: Vec::new(),
+        }
+    }
+
+    /// Gives a record the value that `change` makes of its present one. `None` is no record.
+    pub fn update(
+        &mut self,
+        key: &[u8],
+        change: impl FnOnce(Option<&[u8]>) -> Option<Vec<u8>>,
+    ) -> io::Result<()> {
+        self.records.update(key, |old| {
+            let new = change(old);
+            put_bytes(&mut self.undo, key);
+            put_bytes(&mut self.undo, old.unwrap_or_default());
+            self.head.replace_in_digest(key, old, new.as_deref());
+            new
+        })
+    }
+
+    pub fn finish(self, entry: &Entry) -> io::Result<()> {
+        for (part, bytes) in (HEADER + 1..).zip(self.undo.chunks(PART_SIZE)) {
+            self.database.set(&key(entry.sequence, part), Some(bytes))?;
+        }
+        drop(self.undo);
+        (self.database).set(&key(entry.sequence, HEADER), Some(&entry.header()))?;
+        self.records.write()
     }
 }
 
-impl Entry {
-    pub fn write(&self, database: &Database, undo: Undo) -> io::Result<()> {
-        for (part, bytes) in (HEADER + 1..).zip(undo.0.chunks(PART_SIZE)) {
-            database.set(&key(self.sequence, part), Some(bytes))?;
+/// Writes the recent commits to the database, and gives the head that then describes it.
+pub(super) fn catch_up(database: &Database, committed: &Committed) -> io::Result<Head> {
+    let mut head = committed.head;
+    for recent in &committed.recent {
+        head.follow(recent);
+        let (mut write, mut records) = (Write::new(database, &mut head), Input(&recent.records));
+        while let Some((key, new)) = records.pair()? {
+            write.update(key, |_| (!new.is_empty()).then(|| new.to_vec()))?;
         }
+        write.finish(&recent.entry)?;
+    }
+    Ok(head)
+}
+
+impl Entry {
+    pub fn header(&self) -> Vec<u8> {
         let mut header = Vec::new();
         if let Some(Commit { id, time, user }) = &self.commit {
             put_number(&mut header, *id);
@@ -78,10 +124,10 @@ impl Entry {
             );
             put_bytes(&mut header, user.as_bytes());
         }
-        database.set(&key(self.sequence, HEADER), Some(&header))
+        header
     }
 
-    fn decode(sequence: u64, header: &[u8]) -> Option<Self> {
+    pub fn decode(sequence: u64, header: &[u8]) -> Option<Self> {
         let mut input = Input(header);
         let commit = match header {
             [] => None,
@@ -104,10 +150,10 @@ fn prefix(sequence: u64) -> Vec<u8> {
 }
 
 /// The sequence numbers of the commits after commit `id`, oldest first.
-pub(super) fn after(journal: &VecDeque<Entry>, id: u64) -> Vec<u64> {
+pub(super) fn after<'j>(journal: impl IntoIterator<Item = &'j Entry>, id: u64) -> Vec<u64> {
     let is_later = |entry: &&Entry| entry.commit.as_ref().is_some_and(|commit| commit.id > id);
     journal
-        .iter()
+        .into_iter()
         .filter(is_later)
         .map(|entry| entry.sequence)
         .collect()

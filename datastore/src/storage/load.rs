@@ -11,7 +11,7 @@ use segue_yang::Schema;
 use super::buckets::for_each_record;
 use super::database::{Database, without_panic};
 use super::folder::{Folder, OpenError};
-use super::head::{BadHead, Head};
+use super::head::{BadHead, Committed, Head};
 use super::journal::{self, Entry};
 use super::record::Decoder;
 use super::{Space, Stored};
@@ -22,7 +22,7 @@ pub(super) struct Loaded {
     pub stored: Stored,
     /// Running as its records have it.
     recorded: Node,
-    pub head: Head,
+    pub committed: Committed,
     pub content_size: u64,
     pub journal: VecDeque<Entry>,
     /// The first few names that the schema does not know.
@@ -47,7 +47,7 @@ pub fn read_stopped(
 }
 
 pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, OpenError> {
-    let head = Head::read(&folder.head()).map_err(|problem| match problem {
+    let committed = Committed::read(&folder.head()).map_err(|problem| match problem {
         BadHead::Unreadable(error) => folder.failure(error),
         BadHead::Damaged => folder.damaged("its head is missing or malformed"),
         BadHead::Newer(version) => OpenError::Newer {
@@ -61,7 +61,7 @@ pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, O
     let copy = folder
         .copy_database()
         .map_err(|error| folder.failure(error))?;
-    match without_panic(|| read(copy.path(), head, schema)) {
+    match without_panic(|| read(copy.path(), committed, schema)) {
         Ok(loaded) => loaded.map_err(OpenError::Misfit),
         Err(error) if error.kind() == io::ErrorKind::StorageFull => Err(folder.failure(error)),
         Err(error) => Err(folder.damaged(error)),
@@ -69,9 +69,15 @@ pub(super) fn load(folder: &Folder, schema: &'static Schema) -> Result<Loaded, O
 }
 
 /// The inner error tells why sound records do not fit the schema.
-fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<Loaded, String>> {
+fn read(
+    copy: &Path,
+    committed: Committed,
+    schema: &'static Schema,
+) -> io::Result<Result<Loaded, String>> {
     let database = Database::open(copy)?;
-    let journal = journal::recover(&database, &head)?;
+    let journal = journal::recover(&database, &committed.head)?;
+    journal::require_complete(&journal, &committed.head)?;
+    let head = journal::catch_up(&database, &committed)?;
     let (mut found, mut decoder, mut fit) = (Head::default(), Decoder::default(), Ok(()));
     let [mut running, mut startup] = [Node::root(schema), Node::root(schema)];
     for (space, config) in [
@@ -85,16 +91,16 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
             }
         })?;
     }
-    journal::require_complete(&journal, &head)?;
     if found.digest != head.digest {
         return Err(io::Error::other("its records do not match their checksum"));
     }
     if let Err(misfit) = fit {
         return Ok(Err(misfit));
     }
+    let recent = committed.recent.iter().map(|recent| &recent.entry);
     let unconfirmed = head
         .confirmed
-        .map(|id| journal::after(&journal, id))
+        .map(|id| journal::after(journal.iter().chain(recent), id))
         .unwrap_or_default();
     let stored = Stored {
         running: undo(&database, &unconfirmed, &running)?,
@@ -104,7 +110,7 @@ fn read(copy: &Path, head: Head, schema: &'static Schema) -> io::Result<Result<L
         stored,
         recorded: running,
         content_size: database.content_size()?,
-        head,
+        committed,
         journal,
         foreign: decoder.foreign.into_iter().take(20).collect(),
     }))

@@ -1,8 +1,9 @@
 //! The configuration on disk. `docs/storage.md` gives the format.
 //!
-//! A write puts its undo entries in the journal, then changes the records, syncs, and only then
-//! moves the head. So the head alone says what is committed: whatever sled holds beyond it is
-//! undone when the store is opened, and less than it is damage.
+//! A small commit is only added to the head's file. Any other write takes those to the database
+//! with it: it puts undo entries in the journal, changes the records, syncs, and only then moves
+//! the head. So the head's file alone says what is committed: whatever sled holds beyond the head
+//! is undone when the store is opened, and less than it is damage.
 
 mod buckets;
 mod compact;
@@ -11,6 +12,7 @@ mod folder;
 mod head;
 mod journal;
 mod load;
+mod recent;
 mod record;
 mod wire;
 
@@ -20,15 +22,16 @@ use std::path::PathBuf;
 
 use segue_yang::Schema;
 
-use buckets::Changes;
 use database::{Database, without_panic};
 use folder::Folder;
 pub use folder::OpenError;
 use head::{Head, HeadFile};
 pub use journal::Commit;
-use journal::{Entry, Undo};
+use journal::{Entry, Write};
 pub use load::read_stopped;
+use recent::{Recent, SECTOR, SECTORS};
 pub use record::decode_record;
+use wire::put_bytes;
 
 use crate::{Delta, Node};
 
@@ -53,8 +56,8 @@ pub(crate) struct Stored {
 pub(crate) struct Storage {
     /// `None` after a failure: sled cannot go on from one, and is opened again for the next write.
     database: Option<Database>,
-    head: Head,
     head_file: HeadFile,
+    /// The entries in the database.
     journal: VecDeque<Entry>,
     /// Whether some records have parts that the schema does not know, and that writes must keep.
     has_foreign_data: bool,
@@ -83,13 +86,13 @@ impl Storage {
         }
         let mut storage = Self {
             database: None,
-            head: loaded.head,
-            head_file: HeadFile::open(&folder.head()).map_err(|error| folder.failure(error))?,
+            head_file: HeadFile::open(folder.head(), loaded.committed)
+                .map_err(|error| folder.failure(error))?,
             journal: loaded.journal,
             has_foreign_data: !loaded.foreign.is_empty(),
             folder,
         };
-        let result = match storage.head.confirmed {
+        let result = match storage.latest().confirmed {
             Some(_) => storage
                 .commit(&unconfirmed, crate::store::SERVER, false)
                 .map(drop),
@@ -101,11 +104,12 @@ impl Storage {
 
     /// The last commits, oldest first.
     pub fn history(&self) -> Vec<Commit> {
-        let commits = self
+        let recent = self.head_file.committed().recent.iter();
+        let entries = self
             .journal
             .iter()
-            .rev()
-            .filter_map(|entry| entry.commit.clone());
+            .chain(recent.map(|recent| &recent.entry));
+        let commits = entries.rev().filter_map(|entry| entry.commit.clone());
         let mut commits: Vec<_> = commits.take(HISTORY).collect();
         commits.reverse();
         commits
@@ -119,12 +123,13 @@ impl Storage {
         user: &str,
         unconfirmed: bool,
     ) -> io::Result<Option<u64>> {
-        let commit = (!delta.is_empty()).then(|| Commit::now(self.head.commit + 1, user));
+        let latest = self.latest();
+        let commit = (!delta.is_empty()).then(|| Commit::now(latest.commit + 1, user));
         let id = commit.as_ref().map(|commit| commit.id);
         let head = Head {
-            commit: id.unwrap_or(self.head.commit),
-            confirmed: unconfirmed.then(|| self.head.confirmed.unwrap_or(self.head.commit)),
-            ..self.head
+            commit: id.unwrap_or(latest.commit),
+            confirmed: unconfirmed.then(|| latest.confirmed.unwrap_or(latest.commit)),
+            ..latest
         };
         self.write(Space::Running, delta, commit, head).map(|()| id)
     }
@@ -132,15 +137,28 @@ impl Storage {
     pub fn save_startup(&mut self, delta: &Delta) -> io::Result<()> {
         let head = Head {
             has_startup: true,
-            ..self.head
+            ..self.latest()
         };
         self.write(Space::Startup, delta, None, head)
     }
 
-    /// `running` as commit `id` left it.
+    /// Takes the recent commits to the database.
+    pub fn catch_up(&mut self) -> io::Result<()> {
+        if self.head_file.committed().recent.is_empty() {
+            return Ok(());
+        }
+        let (nothing, head) = (Delta::default(), self.latest());
+        self.all_or_nothing(|storage| storage.write_database(Space::Running, &nothing, None, head))
+    }
+
+    /// `running` as commit `id` left it. Call [`Self::catch_up`] first.
     pub fn configuration_at(&mut self, id: u64, running: &Node) -> io::Result<Node> {
         let later = journal::after(&self.journal, id);
         load::undo(self.database()?, &later, running)
+    }
+
+    fn latest(&self) -> Head {
+        self.head_file.committed().latest()
     }
 
     fn write(
@@ -150,72 +168,103 @@ impl Storage {
         commit: Option<Commit>,
         head: Head,
     ) -> io::Result<()> {
-        if delta.is_empty() && head == self.head {
+        if delta.is_empty() && head == self.latest() {
             return Ok(());
         }
-        let result = without_panic(|| self.try_write(space, delta, commit, head));
+        let entry = (!delta.is_empty()).then(|| Entry {
+            sequence: head.sequence + 1,
+            commit,
+        });
+        self.all_or_nothing(|storage| {
+            // After a failure, that first repairs the head's file too.
+            storage.database()?;
+            storage.head_file.upgrade()?;
+            if space == Space::Running
+                && let Some(entry) = &entry
+                && let Some(records) = storage.small_records(delta)
+                && storage.head_file.append(Recent {
+                    entry: entry.clone(),
+                    confirmed: head.confirmed,
+                    records,
+                })?
+            {
+                return Ok(());
+            }
+            storage.write_database(space, delta, entry, head)
+        })
+    }
+
+    fn all_or_nothing(
+        &mut self,
+        write: impl FnOnce(&mut Self) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let result = without_panic(|| write(self));
         if result.is_err() {
             // A sync that failed may yet have reached the disk. If this fails too, `reopen` repeats it.
-            let _ = self.head_file.write(&self.head);
+            let _ = self.head_file.restore();
             self.database.take().into_iter().for_each(Database::abandon);
         }
         result
     }
 
-    fn try_write(
+    /// The records of a recent commit, unless they are too large or depend on those that are stored.
+    fn small_records(&self, delta: &Delta) -> Option<Vec<u8>> {
+        if self.has_foreign_data {
+            return None;
+        }
+        (delta.changes.iter()).try_fold(Vec::new(), |mut records, change| {
+            let new = record::encode(change.schema(), change.new.as_ref(), None);
+            put_bytes(&mut records, &record::key(Space::Running, &change.path));
+            put_bytes(&mut records, &new.unwrap_or_default());
+            (records.len() < SECTORS * SECTOR).then_some(records)
+        })
+    }
+
+    /// Writes the recent commits, and then `delta` under `entry`.
+    fn write_database(
         &mut self,
         space: Space,
         delta: &Delta,
-        commit: Option<Commit>,
+        entry: Option<Entry>,
         mut head: Head,
     ) -> io::Result<()> {
-        let (expired, keep_foreign) = (self.expired(), self.has_foreign_data);
-        let database = self.database()?;
-        if delta.is_empty() {
-            self.head_file.write(&head)?;
-            self.head = head;
-            return Ok(());
-        }
-        head.sequence += 1;
-        let entry = Entry {
-            sequence: head.sequence,
-            commit,
+        let expired = self.expired();
+        let database = match &mut self.database {
+            Some(database) => database,
+            None => self.database.insert(self.reopen()?),
         };
-        let (mut records, mut undo) = (Changes::new(database), Undo::default());
-        for change in &delta.changes {
-            let key = record::key(space, &change.path);
-            records.update(&key, |old| {
-                let new = record::encode(
-                    change.schema(),
-                    change.new.as_ref(),
-                    old.filter(|_| keep_foreign),
-                );
-                undo.push(&key, old);
-                head.replace_in_digest(&key, old, new.as_deref());
-                new
-            })?;
+        let committed = self.head_file.committed();
+        head.digest = journal::catch_up(database, committed)?.digest;
+        if let Some(entry) = &entry {
+            head.sequence = entry.sequence;
+            let mut write = Write::new(database, &mut head);
+            for change in &delta.changes {
+                write.update(&record::key(space, &change.path), |old| {
+                    let foreign = old.filter(|_| self.has_foreign_data);
+                    record::encode(change.schema(), change.new.as_ref(), foreign)
+                })?;
+            }
+            write.finish(entry)?;
         }
-        entry.write(database, undo)?;
-        records.write()?;
         for &sequence in &expired {
             journal::remove(database, sequence)?;
         }
         database.sync()?;
-        self.head_file.write(&head)?;
-        self.head = head;
+        let recent = committed.recent.iter().map(|recent| recent.entry.clone());
+        let written: Vec<_> = recent.chain(entry).collect();
+        self.head_file.advance(head)?;
         self.journal
             .retain(|entry| !expired.contains(&entry.sequence));
-        self.journal.push_back(entry);
+        self.journal.extend(written);
         Ok(())
     }
 
     /// The journal entries that neither the history nor an unconfirmed commit needs any more.
     fn expired(&self) -> Vec<u64> {
-        let last_unneeded = self.head.commit.saturating_sub(HISTORY as u64);
-        let last_unneeded = self
-            .head
-            .confirmed
-            .map_or(last_unneeded, |id| id.min(last_unneeded));
+        // By the head, not the recent commits: a crash may return the database to it.
+        let head = self.head_file.committed().head;
+        let last_unneeded = head.commit.saturating_sub(HISTORY as u64);
+        let last_unneeded = (head.confirmed).map_or(last_unneeded, |id| id.min(last_unneeded));
         let is_expired = |entry: &&Entry| {
             entry
                 .commit
@@ -239,10 +288,11 @@ impl Storage {
 
     /// Opens the database, and undoes in it any write that did not reach the head.
     fn reopen(&self) -> io::Result<Database> {
-        self.head_file.write(&self.head)?;
+        self.head_file.restore()?;
+        let head = &self.head_file.committed().head;
         let mut database = without_panic(|| Database::open(&self.folder.database()))?;
-        let recovered = journal::recover(&database, &self.head).and_then(|journal| {
-            journal::require_complete(&journal, &self.head)?;
+        let recovered = journal::recover(&database, head).and_then(|journal| {
+            journal::require_complete(&journal, head)?;
             database.sync_all()
         });
         match recovered {

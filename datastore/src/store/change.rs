@@ -1,5 +1,6 @@
 //! The operations that write a datastore.
 
+use super::transaction::not_stored;
 use super::{Actor, Candidate, Datastore, EditOptions, Nature, Target, TestOption};
 use crate::edit::remove_disallowed;
 use crate::{Edit, Error, Errors, Node};
@@ -81,6 +82,7 @@ impl Datastore {
             ))
             .into());
         }
+        self.storage.catch_up().map_err(not_stored)?;
         let config = self
             .storage
             .configuration_at(id, &self.running)

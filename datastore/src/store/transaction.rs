@@ -129,7 +129,7 @@ impl Datastore {
     }
 }
 
-fn not_stored(cause: io::Error) -> Error {
+pub(super) fn not_stored(cause: io::Error) -> Error {
     tracing::error!(%cause, "cannot write the store");
     let message = format!("The configuration could not be stored, and has not changed: {cause}.");
     match cause.kind() {

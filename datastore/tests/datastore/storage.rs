@@ -10,6 +10,13 @@ use tempfile::TempDir;
 
 use crate::support::*;
 
+const SECTOR: usize = 512;
+
+/// A motto too long to wait in the head's file.
+fn long_motto() -> String {
+    motto("x".repeat(40_000))
+}
+
 /// Every file below `folder`, with its content.
 fn files(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
     let content = |path: PathBuf| match path.is_dir() {
@@ -56,15 +63,16 @@ fn zoo_alone(edit: impl Fn(String) -> String) -> &'static Schema {
 
 #[test]
 fn the_last_fifty_commits_can_be_returned_to_after_a_restart() {
-    let mut bench = with_commits(60).reopen(schema(), false);
+    // Some of the fifty are in the database, and the rest in the head's file.
+    let mut bench = with_commits(140).reopen(schema(), false);
     let history = bench.store.history();
-    assert!(history.iter().map(|commit| commit.id).eq(11..=60));
+    assert!(history.iter().map(|commit| commit.id).eq(91..=140));
     assert_eq!(history[0].user, "tester");
-    assert_eq!(tag(bench.store.rollback(&session(1), 10)), "invalid-value");
-    bench.store.rollback(&session(1), 11).unwrap();
-    assert_eq!(bench.running(), config(&motto(11)));
-    bench.store.rollback(&session(1), 60).unwrap();
-    assert_eq!(bench.running(), config(&motto(60)));
+    assert_eq!(tag(bench.store.rollback(&session(1), 90)), "invalid-value");
+    bench.store.rollback(&session(1), 91).unwrap();
+    assert_eq!(bench.running(), config(&motto(91)));
+    bench.store.rollback(&session(1), 140).unwrap();
+    assert_eq!(bench.running(), config(&motto(140)));
 }
 
 #[test]
@@ -102,18 +110,18 @@ fn a_store_from_a_newer_version_is_refused() {
     let folder = with_commits(1).close();
     fs::write(
         folder.path().join("store/head"),
-        b"segue store\n\0\0\0\x02 and what is to come",
+        b"segue store\n\0\0\0\x03 and what is to come",
     )
     .unwrap();
     assert!(matches!(
         refusal(folder.path(), schema()),
-        OpenError::Newer { version: 2, .. }
+        OpenError::Newer { version: 3, .. }
     ));
 }
 
 #[test]
 fn damage_is_refused_or_harmless_but_never_loses_a_commit() {
-    let original = with_commits(5).close();
+    let original = with_commits(70).close();
     let log = fs::read(original.path().join("store/sled/db")).unwrap();
     let used = log.iter().rposition(|&byte| byte != 0).unwrap();
     let flipped = (0..used)
@@ -141,7 +149,7 @@ fn damage_is_refused_or_harmless_but_never_loses_a_commit() {
             )
             .unwrap();
         match read_stopped(schema(), folder.path()) {
-            Ok((running, _)) => assert_eq!(running, config(&motto(5))),
+            Ok((running, _)) => assert_eq!(running, config(&motto(70))),
             Err(_) => {
                 assert!(matches!(
                     refusal(folder.path(), schema()),
@@ -159,9 +167,8 @@ fn a_write_that_did_not_reach_the_head_is_undone() {
     let mut bench = with_commits(1);
     let head = bench.folder.path().join("store/head");
     let before = fs::read(&head).unwrap();
-    bench
-        .edit(&zoo("<motto>2</motto><pen><name>a</name></pen>"))
-        .unwrap();
+    bench.edit(&zoo("<pen><name>a</name></pen>")).unwrap();
+    bench.edit(&long_motto()).unwrap();
     fs::write(&head, before).unwrap();
     let mut bench = bench.reopen(schema(), false);
     assert_eq!(
@@ -170,6 +177,81 @@ fn a_write_that_did_not_reach_the_head_is_undone() {
     );
     bench.edit(&motto(3)).unwrap();
     assert_eq!(bench.reopen(schema(), false).running(), config(&motto(3)));
+}
+
+/// The head's file before and after a commit of three sectors, which follows the mottos 1 to 66.
+fn around_a_small_commit() -> (TempDir, Vec<u8>, Vec<u8>) {
+    let mut bench = with_commits(66);
+    let head = bench.folder.path().join("store/head");
+    let before = fs::read(&head).unwrap();
+    bench.edit(&motto("x".repeat(1200))).unwrap();
+    (bench.close(), before, fs::read(&head).unwrap())
+}
+
+#[test]
+fn a_small_commit_that_a_power_cut_tore_is_not_there_at_all() {
+    let (original, before, after) = around_a_small_commit();
+    let sectors = (0..before.len()).step_by(SECTOR).map(|at| at..at + SECTOR);
+    let written: Vec<_> = sectors
+        .filter(|sector| before[sector.clone()] != after[sector.clone()])
+        .collect();
+    assert_eq!(written.len(), 3);
+    for landed in 0..0b111 {
+        let (folder, mut torn) = (copy_of(original.path()), before.clone());
+        for (bit, sector) in written.iter().enumerate() {
+            if landed & 1 << bit != 0 {
+                torn[sector.clone()].copy_from_slice(&after[sector.clone()]);
+            }
+        }
+        let head = folder.path().join("store/head");
+        fs::write(&head, torn).unwrap();
+        let store = open(folder.path(), schema(), false).unwrap();
+        assert_eq!(store.snapshot(Target::Running), config(&motto(66)));
+        // Or a second torn write could complete the first.
+        assert!(
+            !fs::read(head)
+                .unwrap()
+                .windows(8)
+                .any(|bytes| bytes == b"xxxxxxxx")
+        );
+    }
+}
+
+#[test]
+fn damage_to_the_recent_commits_is_refused() {
+    let (folder, _, sound) = around_a_small_commit();
+    let with = |at: usize, bytes: &[u8]| [&sound[..at], bytes, &sound[at + bytes.len()..]].concat();
+    let flipped = (16..sound.len())
+        .step_by(251)
+        .map(|at| with(at, &[!sound[at]]));
+    let early = fs::read(with_commits(0).close().path().join("store/head")).unwrap();
+    let others = [
+        with(5 * SECTOR, &[0; SECTOR]),
+        with(5 * SECTOR, &sound[4 * SECTOR..][..SECTOR]),
+        // Writes that the disk lost: of the head, and of a commit before the last.
+        with(0, &early[..SECTOR]),
+        with(2 * SECTOR, &early[2 * SECTOR..][..SECTOR]),
+        sound[..60].to_vec(),
+        sound[..3 * SECTOR].to_vec(),
+    ];
+    for damaged in flipped.chain(others) {
+        fs::write(folder.path().join("store/head"), damaged).unwrap();
+        let error = open(folder.path(), schema(), false).err();
+        assert!(matches!(error, Some(OpenError::Damaged { .. })));
+    }
+}
+
+#[test]
+fn an_unconfirmed_commit_is_undone_from_the_database_and_the_recent_commits() {
+    let mut bench = with_commits(1);
+    bench.edit_as(1, Target::Candidate, &motto(2)).unwrap();
+    let confirmed = CommitOptions {
+        confirmed: Some(Duration::from_secs(60)),
+        ..CommitOptions::default()
+    };
+    (bench.store.commit(&session(1), confirmed, Instant::now())).unwrap();
+    (3..200).for_each(|n| bench.edit(&motto(n)).unwrap());
+    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(1)));
 }
 
 #[test]
@@ -259,17 +341,41 @@ fn a_module_that_demands_data_can_be_added_and_then_satisfied() {
     );
 }
 
-/// `tests/store-v1` was written by the first release. It must never be written again.
+/// The samples were written by the releases that brought their formats. They must never be written again.
 #[test]
 fn a_version_1_store_opens_with_its_history_and_startup() {
-    let expected = |name: &str| {
-        Node::from_xml(
-            schema(),
-            &fs::read_to_string(fixture("store-v1").join(name)).unwrap(),
-        )
-        .unwrap()
-    };
+    opens_whole("store-v1");
+}
+
+#[test]
+fn a_version_2_store_opens_with_its_history_and_startup() {
+    opens_whole("store-v2");
+}
+
+#[test]
+fn a_version_1_store_becomes_version_2_at_its_first_write() {
     let folder = copy_of(&fixture("store-v1"));
+    let head = folder.path().join("store/head");
+    let version = || fs::read(&head).unwrap()[15];
+    // As a crash in an earlier attempt leaves it.
+    fs::write(head.with_extension("new"), "segue").unwrap();
+    let store = open(folder.path(), schema(), false).unwrap();
+    let mut bench = Bench { store, folder };
+    assert_eq!(version(), 1);
+    bench.edit(&motto(1)).unwrap();
+    assert_eq!(version(), 2);
+    let (running, history) = (bench.running(), bench.store.history());
+    let bench = bench.reopen(schema(), false);
+    assert_eq!((bench.running(), bench.store.history()), (running, history));
+}
+
+/// Both samples hold the same configurations.
+fn opens_whole(sample: &str) {
+    let expected = |name: &str| {
+        let text = fs::read_to_string(fixture("store-v1").join(name)).unwrap();
+        Node::from_xml(schema(), &text).unwrap()
+    };
+    let folder = copy_of(&fixture(sample));
     let mut store = open(folder.path(), schema(), false).unwrap();
     assert_eq!(store.snapshot(Target::Running), expected("running.xml"));
     store.rollback(&session(1), 1).unwrap();
@@ -321,7 +427,7 @@ fn a_value_that_names_a_missing_module_is_kept() {
 
 #[test]
 fn space_that_sled_has_lost_is_given_back_at_the_next_start() {
-    let bench = with_commits(3);
+    let bench = with_commits(70);
     let forgotten = bench.folder.path().join("store/sled/blobs/1");
     fs::File::create(&forgotten)
         .unwrap()
@@ -329,6 +435,6 @@ fn space_that_sled_has_lost_is_given_back_at_the_next_start() {
         .unwrap();
     let mut bench = bench.reopen(schema(), false);
     assert!(!forgotten.exists());
-    bench.store.rollback(&session(1), 2).unwrap();
-    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(2)));
+    bench.store.rollback(&session(1), 30).unwrap();
+    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(30)));
 }
