@@ -1,6 +1,7 @@
 """memif: the rate at which a client returns a testpmd server's 64-octet packets. The client is
 another testpmd, which does nothing to them, or Segue, which does H.Encaps.
 worker: what an idle worker costs, and the traffic lost while one is replaced.
+prefixes: a commit that steers one more prefix, beside 100,000 others.
 
 From netconf-tests/, as root: SEGUE=../target/release/segue python -m packet_io.benchmark [NAME]
 """
@@ -12,13 +13,14 @@ import statistics
 import sys
 import time
 
-from lab import Lab, Namespace, temporary_lab, wait_until
+from lab import Lab, Namespace, Segue, temporary_lab, wait_until
 from lab import config as c
 from packet_io.testpmd import PROCESSORS, memif, start_testpmd
 from packet_io.tunnel import Tunnel, processor_time, threads, worker
 
 ROUNDS = 3
 SECONDS = 4
+PREFIXES = 100_000
 GATEWAY, NOBODY = "2001:db8:c::2", "02:00:00:00:00:09"
 
 
@@ -97,6 +99,29 @@ def worker_life() -> None:
                 print(f"{io}: traffic lost for {worst:.0f} ms after {fault.name} (worst)")
 
 
+def commit_ms(agent: Segue, part: c.Part) -> float:
+    """Leaves out the edit, and so nearly all of the client's own time."""
+    agent.session.edit_config(target="candidate", config=c.document(part))
+    start = time.monotonic()
+    agent.session.commit()
+    return (time.monotonic() - start) * 1000
+
+
+def one_more_prefix() -> None:
+    def steering(number: int) -> c.Part:
+        return c.steering(f"3fff:{number >> 16:x}:{number & 0xFFFF:x}::/48", 1, GATEWAY)
+
+    for io in "packet", "xdp":
+        with temporary_lab() as lab:
+            agent = Tunnel(lab, "--io", io).west
+            for first in range(0, PREFIXES, 10_000):
+                agent.commit(*(c.xml(steering(first + n)) for n in range(10_000)))
+            before = processor_time(worker(agent))
+            times = [commit_ms(agent, steering(PREFIXES + n)) for n in range(20)]
+            used = (processor_time(worker(agent)) - before) * 1000 / len(times)
+            print(f"{io}: {statistics.median(times):.1f} ms a commit; the worker ran {used:.2f} ms")
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ["memif", "worker"]:
-        {"memif": memif_rate, "worker": worker_life}[name]()
+    for name in sys.argv[1:] or ["memif", "worker", "prefixes"]:
+        {"memif": memif_rate, "worker": worker_life, "prefixes": one_more_prefix}[name]()

@@ -3,12 +3,13 @@
 import itertools
 import random
 import re
+import signal
 import socket
 import struct
 
 import pytest
 from scapy.layers.inet import UDP
-from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6
+from scapy.layers.inet6 import ICMPv6DestUnreach, ICMPv6EchoRequest, IPv6
 from scapy.layers.inet6 import IPv6ExtHdrSegmentRouting as SRH
 from scapy.layers.l2 import Dot1Q, Ether
 
@@ -125,8 +126,27 @@ def test_xdp_redirects_only_what_is_ours(lab):
     net.west.commit({"sr_policy": {"steering": {"prefix": "::/0", **c.DELETE}}})
     assert seen_by_linux("2001:db8:9::1") == ["2001:db8:9::1"]
 
+    # More at once than the tables' journal holds.
+    many = (c.xml(c.steering(f"3fff:{n:x}::/32", 1, "2001:db8:c::2")) for n in range(4200))
+    net.west.commit(*many, {"srv6": {"sid": {"address": "fc00:0:1:d::", **c.DELETE}}})
+    addresses = "3fff::1", "3fff:1067::1", "3fff:1068::1", "fc00:0:1:d::", RIGHT
+    assert seen_by_linux(*addresses) == ["3fff:1068::1", "fc00:0:1:d::"]
+
     assert net.west.stop() == 0
     assert "xdp" not in net.west.show("link show dev edge")[0]
+
+
+def test_xdp_takes_only_the_errors_that_may_be_about_a_tunnel(lab):
+    net = Tunnel(lab, "--io", "xdp")
+    net.west.ip("address add fe80::3/64 dev edge nodad")
+    linux, sender = net.west.tap("edge"), net.left.tap("link")
+    edge, core = "2001:db8:1::1", "2001:db8:c::1"
+    for source, other in (edge, core), (core, edge):
+        net.west.commit(c.srv6(source))
+        errors = (IPv6(src=LEFT, dst=to) / ICMPv6DestUnreach() for to in (source, other, "fe80::3"))
+        sender.send_to(net.west.mac("edge"), *errors)
+        seen = [linux.expect(lambda frame: ICMPv6DestUnreach in frame) for _ in range(2)]
+        assert [frame[IPv6].dst for frame in seen] == [other, "fe80::3"]
 
 
 def test_xdp_takes_every_queue(lab):
@@ -169,13 +189,15 @@ def test_packets_wait_for_their_next_hop_but_not_for_ever(lab):
     wait_until(lambda: net.east.drops() == {"neighbour-unresolved": 1}, "the drop")
 
 
-def test_a_neighbour_that_only_the_worker_uses_stays_fresh(lab):
+@pytest.mark.parametrize("kind", ["nud permanent", "nud stale extern_learn", "managed"])
+def test_the_worker_uses_another_programs_neighbour_and_leaves_it_so(lab, kind):
     net = Tunnel(lab)
-    net.stream()
-    mac = net.right.mac("link")
-    net.east.sysctl("ipv6/neigh/edge/delay_first_probe_time", 1)
-    net.east.ip(f"neighbour replace {RIGHT} dev edge lladdr {mac} nud stale")
-    wait_until(lambda: net.east.show(f"neighbour show {RIGHT}")[0]["state"] == ["REACHABLE"])
+    net.east.stop(signal.SIGKILL)
+    net.east.ip(f"neighbour replace {RIGHT} dev edge lladdr {net.right.mac('link')} {kind}")
+    far = net.right.tap("link")
+    net.left.tap("link").send_to(net.west.mac("edge"), IPv6(src=LEFT, dst=RIGHT) / UDP())
+    far.expect(lambda frame: UDP in frame)
+    assert kind.split()[-1] in net.east.run("ip", "neighbour", "show", RIGHT).stdout.lower()
 
 
 @pytest.mark.parametrize("tun", [True, False], ids=["tun", "no-tun"])

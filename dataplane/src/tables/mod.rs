@@ -12,7 +12,9 @@ mod writer;
 
 pub use crate::region::{MAX_THREADS, TableError};
 pub(crate) use reader::View;
-pub use reader::{ConnectionStatus, Down, Reader, SidStatus, Tables, Traffic, release_readers};
+pub use reader::{
+    ConnectionStatus, Down, Reader, Roles, SidStatus, Tables, Traffic, release_readers,
+};
 pub use records::Stamps;
 pub use relay::RelayEntry;
 pub use writer::Writer;

@@ -2,6 +2,7 @@
 
 use std::net::IpAddr;
 
+use ipnet::IpNet;
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use super::store::{Key, Lpm, Map, Pool, ROOT, Registry};
@@ -94,6 +95,8 @@ records! {
         pub reflectors: Map<ReflectorConfig>,
         pub allowed_sources: Map<AllowedSource>,
         pub pool: Pool,
+        /// The prefixes behind the latest steps of `stamps.prefixes`. See [`journal_slot`].
+        pub journal: Slice<Key>,
     }
 
     pub(crate) struct Settings {
@@ -278,7 +281,7 @@ fn numbered(number: u32, address: Address) -> Key {
     Key::new(address.bits, u64::from(number) << 1 | address.family as u64)
 }
 
-/// The number and the address in an adjacency's or a policy's key.
+/// The number and the address in an adjacency's, a policy's or a journal's key.
 pub(crate) fn split_key(key: Key) -> (u32, IpAddr) {
     let family = if key.tag() & 1 == Family::V4 as u64 {
         Family::V4
@@ -314,4 +317,13 @@ pub(crate) fn allowed_source_key(allowed: &AllowedSource) -> Key {
         prefix.addr().into(),
         u64::from(allowed.reflector) << 8 | u64::from(prefix.prefix_len()),
     )
+}
+
+pub(crate) fn journal_key(prefix: IpNet) -> Key {
+    numbered(prefix.prefix_len().into(), prefix.network().into())
+}
+
+/// Where the journal, which is a ring, has the change that came after this stamp.
+pub(crate) fn journal_slot(journal: Slice<Key>, stamp: u64) -> Ref<Key> {
+    journal.element((stamp % journal.len() as u64) as usize)
 }

@@ -50,8 +50,8 @@ pub struct Attacher {
     io: Io,
     workers: usize,
     reader: Reader,
-    /// Made for the first AF_XDP port, with the version of the tables that it reflects.
-    claims: Option<(Claims, Option<u64>)>,
+    /// Made for the first AF_XDP port.
+    claims: Option<Claims>,
 }
 
 impl Attacher {
@@ -92,10 +92,10 @@ impl Attacher {
         }
         let claims = match &mut self.claims {
             Some(claims) => claims,
-            none => none.insert((Claims::new()?, None)),
+            none => none.insert(Claims::new()?),
         };
-        refresh(claims, &self.reader)?;
-        let xdp::Attached { mode, queues, hook } = xdp::open(link, &claims.0, insist)?;
+        claims.follow(&self.reader)?;
+        let xdp::Attached { mode, queues, hook } = xdp::open(link, claims, insist)?;
         Ok(Attached {
             _hook: Some(hook),
             ..Attached::new(link, mode, queues)?
@@ -120,23 +120,6 @@ impl Attacher {
     pub fn refresh_claims(&mut self) -> io::Result<()> {
         self.claims
             .as_mut()
-            .map_or(Ok(()), |claims| refresh(claims, &self.reader))
+            .map_or(Ok(()), |claims| claims.follow(&self.reader))
     }
-}
-
-fn refresh((claims, stamp): &mut (Claims, Option<u64>), reader: &Reader) -> io::Result<()> {
-    let tables = reader.read();
-    let current = Some(tables.stamps().prefixes);
-    if *stamp != current {
-        let prefixes = tables.claimed_prefixes().collect();
-        let sources = tables
-            .tunnel_sources()
-            .map(Into::into)
-            .filter(|&source| !tables.claims(source));
-        let addresses = tables.local_addresses().chain(sources).collect();
-        drop(tables);
-        claims.set(prefixes, addresses)?;
-        *stamp = current;
-    }
-    Ok(())
 }

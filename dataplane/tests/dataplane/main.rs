@@ -4,6 +4,7 @@ mod behaviors;
 mod differential;
 mod errors;
 mod fragments;
+mod journal;
 mod kit;
 mod nesting;
 mod policies;

@@ -2,70 +2,80 @@
 
 use std::collections::HashMap;
 use std::io;
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
 use zerocopy::{Immutable, IntoBytes};
 
 use crate::io::doing;
 use crate::sys::bpf::Map;
+use crate::tables::{Reader, Tables};
 
 const CAPACITY: u32 = 1 << 24;
 
 /// Link-local, multicast and broadcast destinations stay with Linux under any steered prefix.
-const NEVER_OURS: [&str; 5] = [
-    "fe80::/10",
-    "ff00::/8",
-    "169.254.0.0/16",
-    "224.0.0.0/4",
-    "255.255.255.255/32",
+const NEVER_OURS: [IpNet; 5] = [
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xfe80 << 112)), 10),
+    IpNet::new_assert(IpAddr::V6(Ipv6Addr::from_bits(0xff00 << 112)), 8),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(169, 254, 0, 0)), 16),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::new(224, 0, 0, 0)), 4),
+    IpNet::new_assert(IpAddr::V4(Ipv4Addr::BROADCAST), 32),
 ];
 
-/// What the program does with packets to a prefix.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Claim {
-    None = 0,
-    All = 1,
-    /// The host's own address: an error sent to it may be about one of our tunnels.
-    Icmpv6Errors = 2,
+/// The packets that an entry is about. It is matched with the address, as one string of bits.
+#[derive(Clone, Copy, PartialEq, Eq, Hash, IntoBytes, Immutable)]
+#[repr(u32)]
+pub enum Scope {
+    Ipv4,
+    Ipv6,
+    /// Those that may be about one of our tunnels. Unless they are claimed so, they are `Ipv6`.
+    Icmpv6Errors,
 }
 
-/// The IP version and the address are matched together, as one string of bits.
-#[derive(IntoBytes, Immutable)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, IntoBytes, Immutable)]
 #[repr(C)]
 pub struct Key {
     bits: u32,
-    version: u32,
+    scope: Scope,
     address: [u8; 16],
 }
 
 impl From<IpNet> for Key {
     fn from(prefix: IpNet) -> Self {
-        let (version, address) = match prefix.network() {
-            IpAddr::V4(address) => (4, (u128::from(address.to_bits()) << 96).to_be_bytes()),
-            IpAddr::V6(address) => (6, address.octets()),
+        let (scope, address) = match prefix.network() {
+            IpAddr::V4(address) => (Scope::Ipv4, u128::from(address.to_bits()) << 96),
+            IpAddr::V6(address) => (Scope::Ipv6, address.to_bits()),
         };
         Self {
             bits: 32 + u32::from(prefix.prefix_len()),
-            version,
-            address,
+            scope,
+            address: address.to_be_bytes(),
         }
     }
 }
 
+/// For each key: whether its packets are ours, or `None` to leave that to a shorter prefix.
+type Changes = HashMap<Key, Option<bool>>;
+
 /// One map, for all ports.
 pub struct Claims {
     map: Map<Key>,
-    installed: HashMap<IpNet, Claim>,
+    installed: HashMap<Key, bool>,
+    /// The version of the tables' prefixes that the map reflects.
+    stamp: Option<u64>,
 }
 
 impl Claims {
     pub fn new() -> io::Result<Self> {
-        let map =
+        let map: Map<Key> =
             Map::of_prefixes(CAPACITY).map_err(doing("make a BPF map, which needs CAP_BPF"))?;
+        for prefix in NEVER_OURS {
+            map.insert(&prefix.into(), false.into())?;
+        }
         Ok(Self {
             map,
             installed: HashMap::new(),
+            stamp: None,
         })
     }
 
@@ -75,32 +85,75 @@ impl Claims {
 
     /// Claims `prefixes`, less the host's `addresses`, and nothing else.
     pub fn set(&mut self, prefixes: Vec<IpNet>, addresses: Vec<IpAddr>) -> io::Result<()> {
-        let ours = prefixes.into_iter().map(|prefix| (prefix, Claim::All));
-        let hosts = addresses
-            .into_iter()
-            .map(|address| (address.into(), Claim::Icmpv6Errors));
-        let never = NEVER_OURS
-            .iter()
-            .flat_map(|prefix| prefix.parse())
-            .map(|prefix| (prefix, Claim::None));
-        let wanted: HashMap<IpNet, Claim> = ours.chain(hosts).chain(never).collect();
-
-        // Exceptions go in first and come out last, so that the host's packets are never ours.
-        let mut added: Vec<_> = wanted
-            .iter()
-            .filter(|&(key, claim)| self.installed.get(key) != Some(claim))
-            .collect();
-        added.sort_by_key(|(_, claim)| **claim == Claim::All);
-        for (&prefix, &claim) in added {
-            self.map.insert(&prefix.into(), claim as u32)?;
-            self.installed.insert(prefix, claim);
+        let ours = prefixes.into_iter().map(|prefix| (prefix, true));
+        let hosts = addresses.into_iter().map(|address| (address.into(), false));
+        let mut changes = self.removal_of_all();
+        for (prefix, claim) in ours.chain(hosts).filter(|(prefix, _)| may_be_ours(prefix)) {
+            changes.insert(prefix.into(), Some(claim));
         }
-        let mut gone: Vec<_> = self
-            .installed
-            .extract_if(|prefix, _| !wanted.contains_key(prefix))
-            .collect();
-        gone.sort_by_key(|(_, claim)| *claim != Claim::All);
-        gone.into_iter()
-            .try_for_each(|(prefix, _)| self.map.remove(&prefix.into()))
+        self.apply(changes)
     }
+
+    /// Claims what the tables do, at the cost of what has changed in them since the last call.
+    pub fn follow(&mut self, reader: &Reader) -> io::Result<()> {
+        let tables = reader.read();
+        let stamp = tables.stamps().prefixes;
+        let changes = match self.stamp.and_then(|since| tables.changed_prefixes(since)) {
+            Some(prefixes) => read(&tables, prefixes, Changes::new()),
+            None => {
+                let sources = tables.tunnel_sources().map(IpAddr::V6);
+                let addresses = tables.local_addresses().chain(sources).map(IpNet::from);
+                let prefixes = tables.claimed_prefixes().chain(addresses);
+                read(&tables, prefixes, self.removal_of_all())
+            }
+        };
+        // Commits wait for readers, and there may be many system calls to make.
+        drop(tables);
+        self.apply(changes)?;
+        self.stamp = Some(stamp);
+        Ok(())
+    }
+
+    fn removal_of_all(&self) -> Changes {
+        self.installed.keys().map(|&key| (key, None)).collect()
+    }
+
+    fn apply(&mut self, changes: Changes) -> io::Result<()> {
+        self.stamp = None;
+        let old = |key: &Key| self.installed.get(key).copied();
+        let mut changes: Vec<_> = (changes.into_iter())
+            .filter(|(key, new)| old(key) != *new)
+            .collect();
+        // Exceptions go in first and come out last, so that the host's packets are never ours.
+        changes.sort_by_cached_key(|(key, new)| (*new != Some(false), old(key) == Some(false)));
+        for (key, new) in changes {
+            if let Some(claim) = new {
+                self.map.insert(&key, claim.into())?;
+                self.installed.insert(key, claim);
+            } else {
+                self.map.remove(&key)?;
+                self.installed.remove(&key);
+            }
+        }
+        Ok(())
+    }
+}
+
+fn may_be_ours(prefix: &IpNet) -> bool {
+    !NEVER_OURS.iter().any(|never| never.contains(prefix))
+}
+
+/// Adds to `changes` what the tables say of `prefixes`.
+fn read(tables: &Tables, prefixes: impl Iterator<Item = IpNet>, mut changes: Changes) -> Changes {
+    for prefix in prefixes.filter(may_be_ours) {
+        let (key, roles) = (Key::from(prefix), tables.roles(prefix));
+        changes.insert(key, (roles.claimed || roles.local).then_some(!roles.local));
+        if let IpNet::V6(prefix) = prefix
+            && prefix.prefix_len() == 128
+        {
+            let scope = Scope::Icmpv6Errors;
+            changes.insert(Key { scope, ..key }, roles.tunnel_source.then_some(true));
+        }
+    }
+    changes
 }

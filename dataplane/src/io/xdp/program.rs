@@ -1,6 +1,6 @@
 //! The XDP program, assembled here so that building Segue needs no BPF compiler.
 
-use super::claims::{Claim, Key};
+use super::claims::{Key, Scope};
 use crate::spec::Mac;
 use crate::sys::bpf::{Instruction, Map};
 
@@ -11,12 +11,14 @@ const R3: u8 = 3;
 const CONTEXT: u8 = 6;
 const FRAME: u8 = 7;
 const END: u8 = 8;
-const IS_ERROR: u8 = 9;
 const STACK: u8 = 10;
 
 const WORD: u8 = 0x00;
 const HALF: u8 = 0x08;
 const BYTE: u8 = 0x10;
+
+const STORE_VALUE: u8 = 0x62;
+const STORE_REGISTER: u8 = 0x63;
 
 const EQUAL: u8 = 0x15;
 const NOT_EQUAL: u8 = 0x55;
@@ -28,7 +30,7 @@ const XDP_PASS: i32 = 2;
 
 /// Where the [`Key`] is built, and its fields.
 const KEY: i16 = -24;
-const KEY_VERSION: i16 = KEY + 4;
+const KEY_SCOPE: i16 = KEY + 4;
 const KEY_ADDRESS: i16 = KEY + 8;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -58,33 +60,30 @@ pub fn assemble(mac: Mac, claims: &Map<Key>, sockets: &Map<u32>) -> Vec<Instruct
     p.add(FRAME, 4);
 
     p.label(Label::Untagged);
-    p.set(IS_ERROR, 0);
     p.jump_if(R2, EQUAL, on_wire(libc::ETH_P_IP), Label::Ipv4);
     p.jump_if(R2, NOT_EQUAL, on_wire(libc::ETH_P_IPV6), Label::Pass);
     p.require(14 + 40, Label::Pass);
-    p.build_key(6, 14 + 24, 4);
+    p.build_key(Scope::Ipv6, 14 + 24, 4);
     p.require(14 + 40 + 1, Label::LookUp);
     p.load(BYTE, R1, FRAME, 14 + 6);
     p.jump_if(R1, NOT_EQUAL, libc::IPPROTO_ICMPV6, Label::LookUp);
     p.load(BYTE, R1, FRAME, 14 + 40);
     p.jump_if(R1, AT_LEAST, 128, Label::LookUp);
-    p.set(IS_ERROR, 1);
+    p.set_scope(Scope::Icmpv6Errors);
+    p.look_up(claims);
+    p.jump_if(R0, NOT_EQUAL, 0, Label::Redirect);
+    p.set_scope(Scope::Ipv6);
     p.jump(Label::LookUp);
 
     p.label(Label::Ipv4);
     p.require(14 + 20, Label::Pass);
-    p.build_key(4, 14 + 16, 1);
+    p.build_key(Scope::Ipv4, 14 + 16, 1);
 
     p.label(Label::LookUp);
-    p.set_map(R1, claims.handle());
-    p.copy(R2, STACK);
-    p.add(R2, KEY.into());
-    p.call(MAP_LOOKUP_ELEM);
+    p.look_up(claims);
     p.jump_if(R0, EQUAL, 0, Label::Pass);
     p.load(WORD, R1, R0, 0);
-    p.jump_if(R1, EQUAL, Claim::All as i32, Label::Redirect);
-    p.jump_if(R1, EQUAL, Claim::None as i32, Label::Pass);
-    p.jump_if(IS_ERROR, EQUAL, 0, Label::Pass);
+    p.jump_if(R1, EQUAL, false.into(), Label::Pass);
 
     p.label(Label::Redirect);
     p.set_map(R1, sockets.handle());
@@ -176,17 +175,28 @@ impl Assembler {
         self.branch(0x2d, R1, END, 0, label);
     }
 
+    /// Leaves in R0 the address of the key's value, or 0.
+    fn look_up(&mut self, claims: &Map<Key>) {
+        self.set_map(R1, claims.handle());
+        self.copy(R2, STACK);
+        self.add(R2, KEY.into());
+        self.call(MAP_LOOKUP_ELEM);
+    }
+
+    fn set_scope(&mut self, scope: Scope) {
+        self.emit(STORE_VALUE, STACK, 0, KEY_SCOPE, scope as i32);
+    }
+
     /// Makes the key of an address of `words` words at `offset` in the frame.
-    fn build_key(&mut self, version: i32, offset: i16, words: i16) {
-        let (store_value, store_register) = (0x62, 0x63);
-        self.emit(store_value, STACK, 0, KEY, 32 + 32 * i32::from(words));
-        self.emit(store_value, STACK, 0, KEY_VERSION, version);
+    fn build_key(&mut self, scope: Scope, offset: i16, words: i16) {
+        self.emit(STORE_VALUE, STACK, 0, KEY, 32 + 32 * i32::from(words));
+        self.set_scope(scope);
         for word in 0..4 {
             match word < words {
                 true => self.load(WORD, R1, FRAME, offset + 4 * word),
                 false => self.set(R1, 0),
             }
-            self.emit(store_register, STACK, R1, KEY_ADDRESS + 4 * word, 0);
+            self.emit(STORE_REGISTER, STACK, R1, KEY_ADDRESS + 4 * word, 0);
         }
     }
 }

@@ -1,12 +1,14 @@
 //! Reading the tables, and the state beside them.
 
 mod contents;
+mod journal;
 mod status;
 mod view;
 
 use std::fs::File;
 use std::sync::Arc;
 
+pub use journal::Roles;
 pub use status::{ConnectionStatus, Down, SidStatus, Traffic};
 pub(crate) use view::View;
 

@@ -22,7 +22,8 @@ impl Writer {
             .octets();
         if source != self.root.settings.source {
             self.root.stamps.bfd += 1;
-            self.root.stamps.prefixes += 1;
+            self.note_prefix(IpAddr::from(self.root.settings.source));
+            self.note_prefix(IpAddr::from(source));
         }
         self.root.settings = Settings {
             source,
@@ -121,7 +122,9 @@ impl Writer {
             .root
             .locals
             .insert(&mut self.arena, IpNet::from(address).into(), ())?;
-        self.root.stamps.prefixes += u64::from(old.is_none());
+        if old.is_none() {
+            self.note_prefix(address);
+        }
         Ok(())
     }
 
@@ -132,7 +135,9 @@ impl Writer {
             .root
             .locals
             .remove(&mut self.arena, IpNet::from(address).into())?;
-        self.root.stamps.prefixes += u64::from(old.is_some());
+        if old.is_some() {
+            self.note_prefix(address);
+        }
         Ok(())
     }
 

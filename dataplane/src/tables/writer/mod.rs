@@ -3,6 +3,7 @@
 mod bfd;
 mod circuits;
 mod host;
+mod journal;
 mod policy;
 mod routes;
 mod sids;
@@ -41,6 +42,7 @@ impl Writer {
     /// Makes a region with empty tables.
     pub fn create() -> Result<Self> {
         let mut writer = Self::new(Region::create()?);
+        writer.start_journal()?;
         writer.set_settings(&Settings::default())?;
         writer.root.main = writer.hold_table(MAIN_TABLE)?;
         writer.publish();

@@ -116,7 +116,7 @@ impl Writer {
             return self.release_policy(old.policy);
         }
         self.root.prefixes += 1;
-        self.root.stamps.prefixes += 1;
+        self.note_prefix(prefix);
         Ok(())
     }
 
@@ -127,7 +127,7 @@ impl Writer {
             return Ok(());
         };
         self.root.prefixes -= 1;
-        self.root.stamps.prefixes += 1;
+        self.note_prefix(prefix);
         self.release_policy(old.policy)
     }
 }

@@ -1,5 +1,7 @@
 //! Local SIDs.
 
+use std::net::IpAddr;
+
 use ipnet::{IpNet, Ipv6Net};
 use zerocopy::FromZeros;
 
@@ -33,7 +35,7 @@ impl Writer {
             return self.release_behavior(&old);
         }
         self.root.prefixes += 1;
-        self.root.stamps.prefixes += 1;
+        self.note_prefix(sid.prefix);
         Ok(())
     }
 
@@ -48,7 +50,7 @@ impl Writer {
             return Ok(());
         };
         self.root.prefixes -= 1;
-        self.root.stamps.prefixes += 1;
+        self.note_prefix(prefix);
         self.release_behavior(&old)?;
         self.retire(Class::Counter, old.counter)
     }
@@ -119,13 +121,8 @@ impl Writer {
 
     fn release_behavior(&mut self, sid: &Sid) -> Result {
         self.root.tables.release(&mut self.arena, sid.table);
-        if self
-            .root
-            .sources
-            .release(&mut self.arena, sid.source)
-            .is_some()
-        {
-            self.root.stamps.prefixes += 1;
+        if let Some(last) = self.root.sources.release(&mut self.arena, sid.source) {
+            self.note_prefix(IpAddr::from(last.address));
         }
         if self.arena.get(sid.circuit).counter != 0 {
             self.release_connection(sid.circuit)?;
@@ -145,14 +142,15 @@ impl Writer {
 
     fn hold_binding(&mut self, binding: &Binding) -> Result<Sid> {
         let source = binding.source_address.map_or(Ok(Ref::NULL), |address| {
-            self.root
-                .sources
-                .hold(&mut self.arena, source_key(address.into()), |_| {
-                    self.root.stamps.prefixes += 1;
-                    Ok(Source {
-                        address: address.octets(),
-                    })
+            let key = source_key(address.into());
+            if self.root.sources.find(&self.arena, key).is_null() {
+                self.note_prefix(IpAddr::V6(address));
+            }
+            self.root.sources.hold(&mut self.arena, key, |_| {
+                Ok(Source {
+                    address: address.octets(),
                 })
+            })
         })?;
         Ok(Sid {
             action: action::BIND,
