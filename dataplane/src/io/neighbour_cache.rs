@@ -9,6 +9,12 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 use crate::spec::Mac;
 
+/// `NTF_EXT_LEARNED`.
+const EXTERN_LEARN: u8 = 0x10;
+
+/// `NDA_FLAGS_EXT`, which an entry has only if it is managed or the like.
+const MORE_FLAGS: u16 = 15;
+
 /// An interface index and an address.
 pub type Neighbour = (u32, IpAddr);
 
@@ -27,6 +33,14 @@ struct Head {
     entry_type: u8,
 }
 
+/// What Linux holds for a neighbour.
+struct Entry {
+    /// Only while it is valid.
+    mac: Option<Mac>,
+    /// It is permanent, or another program's. Marking it as used would make it an ordinary one.
+    is_kept: bool,
+}
+
 pub struct NeighbourCache(OwnedFd);
 
 impl NeighbourCache {
@@ -42,16 +56,12 @@ impl NeighbourCache {
 
     /// The neighbour's address, if Linux knows it.
     pub fn look_up(&self, neighbour: Neighbour) -> Option<Mac> {
-        self.entry(neighbour)?.1
+        self.entry(neighbour)?.mac
     }
 
     /// Has Linux resolve the neighbour, or confirm it if it is stale.
     pub fn solicit(&self, neighbour: Neighbour) {
-        // A permanent entry that is marked as used becomes an ordinary one.
-        if self
-            .entry(neighbour)
-            .is_none_or(|(state, _)| state & libc::NUD_PERMANENT == 0)
-        {
+        if self.entry(neighbour).is_none_or(|entry| !entry.is_kept) {
             let head = Head {
                 kind: libc::RTM_NEWNEIGH,
                 flags: libc::NLM_F_CREATE as u16,
@@ -62,8 +72,7 @@ impl NeighbourCache {
         }
     }
 
-    /// An entry's state, and its address if that is valid.
-    fn entry(&self, neighbour: Neighbour) -> Option<(u16, Option<Mac>)> {
+    fn entry(&self, neighbour: Neighbour) -> Option<Entry> {
         let mut buffer = [0; 512];
         let len = self.exchange(
             Head {
@@ -77,13 +86,19 @@ impl NeighbourCache {
         if head.kind != libc::RTM_NEWNEIGH {
             return None;
         }
+        let mut entry = Entry {
+            mac: None,
+            is_kept: head.state & libc::NUD_PERMANENT != 0 || head.entry_flags & EXTERN_LEARN != 0,
+        };
         while let Ok(([len, kind], value)) = <[u16; 2]>::read_from_prefix(attributes) {
-            if (kind, len) == (libc::NDA_LLADDR, 4 + 6) {
-                return Some((head.state, value.first_chunk().copied()));
+            match (kind, len) {
+                (libc::NDA_LLADDR, 10) => entry.mac = value.first_chunk().copied(),
+                (MORE_FLAGS, _) => entry.is_kept = true,
+                _ => {}
             }
             attributes = attributes.get(usize::from(len).max(4).next_multiple_of(4)..)?;
         }
-        Some((head.state, None))
+        Some(entry)
     }
 
     /// Sends a request, and returns the length of its answer. Linux gives that before `send` returns.
