@@ -159,3 +159,15 @@ pub fn parse_mac(text: &str) -> Option<Mac> {
         .map(|octet| u8::from_str_radix(octet, 16).ok());
     octets.collect::<Option<Vec<_>>>()?.try_into().ok()
 }
+
+/// What kind of address this is, if it is not one that can be routed.
+pub fn unroutable_kind(address: Ipv6Addr) -> Option<&'static str> {
+    [
+        (address.is_unspecified(), "the unspecified address"),
+        (address.is_loopback(), "the loopback address"),
+        (address.is_multicast(), "a multicast address"),
+        (address.is_unicast_link_local(), "a link-local address"),
+    ]
+    .into_iter()
+    .find_map(|(applies, kind)| applies.then_some(kind))
+}

@@ -9,7 +9,7 @@ use segue_policy::{Clash, Environment};
 
 use super::mirror::Mirror;
 use super::sids::Sids;
-use crate::rules::unroutable_kind;
+use crate::config::unroutable_kind;
 
 /// Answers from the tables as they are staged, so that a route and its policies change together.
 pub struct Staged<'a> {

@@ -124,6 +124,7 @@ impl Mirror {
     }
 }
 
+/// The two types stay apart so that neither the data plane nor the netlink crate needs the other.
 fn table_route(kind: RouteKind) -> Route {
     let hop = |hop: segue_linux::NextHop| NextHop {
         ifindex: hop.ifindex,

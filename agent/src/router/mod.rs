@@ -13,6 +13,7 @@ mod pending;
 mod sessions;
 mod sids;
 mod stage;
+pub(crate) mod summary;
 mod watch;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
@@ -27,7 +28,7 @@ use segue_netconf::Notifier;
 use segue_policy::Learned;
 
 pub(crate) use intent::Intent;
-pub(crate) use sessions::{Owner, SESSION_LIMIT, Session};
+pub(crate) use sessions::{SESSION_LIMIT, Session, session_status};
 pub(crate) use sids::learned_sid;
 
 use follow::Wake;

@@ -5,7 +5,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 use std::net::Ipv6Addr;
 use std::sync::Arc;
 
-use segue_dataplane::bfd::{Kind, SessionConfig, Timers};
+use segue_dataplane::bfd::{Kind, SessionConfig, SessionStatus, Timers};
+use segue_dataplane::tables::Reader;
 use segue_policy::{
     CandidatePath, JudgedPath, Liveness, Origin, PathId, Policy, PolicyKey, Protocol, SegmentList,
 };
@@ -242,6 +243,15 @@ impl Sessions {
         }
         discriminator
     }
+}
+
+/// A session as the worker last left it.
+pub fn session_status(tables: &Reader, discriminator: u32) -> SessionStatus {
+    tables
+        .read()
+        .session(discriminator)
+        .map(|(_, shared)| shared.status())
+        .unwrap_or_default()
 }
 
 fn probes(

@@ -12,9 +12,9 @@ use segue_datastore::{Node, SchemaRef};
 use segue_netconf::Notifier;
 use segue_policy::{JudgedPath, PathId, Policy, PolicyKey};
 
-use super::Intent;
 use super::pending::Pending;
-use crate::state;
+use super::sessions::session_status;
+use super::{Intent, summary};
 
 /// A neighbour cannot make the log grow faster than a line in this time.
 const ALERT_INTERVAL: Duration = Duration::from_secs(1);
@@ -88,7 +88,7 @@ impl Watch {
             Event::Lost => {
                 for session in intent.sessions.iter() {
                     let discriminator = session.config.discriminator;
-                    let status = state::bfd::status(tables, discriminator);
+                    let status = session_status(tables, discriminator);
                     self.session(discriminator, status.state, status.diagnostic, intent);
                     session
                         .owner
@@ -142,7 +142,7 @@ impl Watch {
                 "an underlay connection changed status"
             );
             self.send("segue-underlay:connection-status-change", |event| {
-                state::status(event.set("name", name), down)
+                summary::status(event.set("name", name), down)
             });
         }
     }
@@ -155,7 +155,7 @@ impl Watch {
         let down = status.map(|status| status.down);
         if changed(&mut self.sids, prefix, down.as_ref().map(Option::is_none)) {
             self.send("segue-srv6:sid-status-change", |event| {
-                state::status(event.set("address", prefix.addr()), down.flatten());
+                summary::status(event.set("address", prefix.addr()), down.flatten());
             });
         }
     }
@@ -172,9 +172,9 @@ impl Watch {
         ) {
             tracing::debug!(%key, up = active.flatten().is_some(), "a policy changed its active path");
             self.send("segue-sr-policy:active-path-change", |event| {
-                state::policies::summary(event, key, active.flatten().is_some());
+                summary::policy(event, key, active.flatten().is_some());
                 if let Some(path) = active.flatten() {
-                    state::policies::path_identity(event.container("active-path"), path);
+                    summary::path_identity(event.container("active-path"), path);
                 }
             });
         }
@@ -205,7 +205,7 @@ impl Watch {
                 "a BFD session changed state"
             );
             self.send("segue-bfd:session-state-change", |event| {
-                state::bfd::summary(event, session, state, diagnostic)
+                summary::session(event, session, state, diagnostic)
             });
         }
     }

@@ -9,11 +9,10 @@ mod host;
 mod policies;
 mod srv6;
 
-use std::net::Ipv6Addr;
-
 use segue_datastore::{Delta, Error, Findings, Node, Path, Rules};
 
 use crate::config::Record;
+pub use crate::config::unroutable_kind;
 
 /// The rules of Segue's own modules, and of the standard ones that it applies to Linux.
 pub struct SegueRules;
@@ -93,16 +92,4 @@ impl Check<'_> {
             );
         }
     }
-}
-
-/// What kind of address this is, if it is not one that can be routed.
-pub fn unroutable_kind(address: Ipv6Addr) -> Option<&'static str> {
-    [
-        (address.is_unspecified(), "the unspecified address"),
-        (address.is_loopback(), "the loopback address"),
-        (address.is_multicast(), "a multicast address"),
-        (address.is_unicast_link_local(), "a link-local address"),
-    ]
-    .into_iter()
-    .find_map(|(applies, kind)| applies.then_some(kind))
 }

@@ -5,8 +5,8 @@ use segue_datastore::Node;
 use segue_linux::{Link, LinkKind};
 use segue_netconf::StateRequest;
 
-use super::status;
 use crate::router::Router;
+use crate::router::summary::status;
 
 pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
     if request.wants("worker") {

@@ -4,8 +4,9 @@ use segue_datastore::Node;
 use segue_linux::{Link, LinkKind, Statistics};
 use segue_netconf::{StateRequest, date_and_time};
 
-use super::{up_or_down, wanted_keys};
+use super::wanted_keys;
 use crate::router::Router;
+use crate::router::summary::up_or_down;
 
 pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
     let with_statistics = request.wants("interface/statistics");

@@ -1,13 +1,11 @@
 //! From the router's state to YANG data: one file for each top-level container.
 
 mod agent;
-pub(crate) mod bfd;
+mod bfd;
 mod interfaces;
-pub(crate) mod policies;
+mod policies;
 mod srv6;
 mod underlay;
-
-use std::fmt::Display;
 
 use segue_dataplane::tables::Traffic;
 use segue_datastore::Node;
@@ -48,16 +46,6 @@ fn wanted_keys<'a>(request: &StateRequest<'a>, list: &'static str, below: &str) 
             .collect(),
         _ => top.entries(list).filter_map(key).collect(),
     }
-}
-
-/// Fills the `status` grouping from why something is down, if it is.
-pub(crate) fn status(node: &mut Node, down: Option<impl Display>) {
-    node.set("oper-status", up_or_down(down.is_none()))
-        .set_some("reason", down);
-}
-
-fn up_or_down(up: bool) -> &'static str {
-    if up { "up" } else { "down" }
 }
 
 /// Fills the `traffic` grouping.

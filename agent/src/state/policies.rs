@@ -6,15 +6,14 @@ use segue_dataplane::bfd::Liveness;
 use segue_dataplane::tables::Reader;
 use segue_datastore::Node;
 use segue_netconf::{StateRequest, Wanted};
-use segue_policy::{CandidatePath, JudgedPath, ListFault, Origin, Policy, PolicyKey, Standing};
+use segue_policy::{CandidatePath, JudgedPath, ListFault, Policy, PolicyKey, Standing};
 
-use super::{bfd, up_or_down};
-use crate::router::{Intent, Router, SESSION_LIMIT};
+use crate::router::{Intent, Router, SESSION_LIMIT, session_status, summary};
 
 /// How many policies are read at a time, so that a commit never waits long for the lock.
 const CHUNK: usize = 256;
 
-pub(super) fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
+pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
     let with_paths = request.wants("state/policy/candidate-path");
     let mut add = |intent: &Intent, key, policy: &Policy| {
         let shown = Shown {
@@ -63,26 +62,6 @@ fn parse_key(keys: &[String]) -> Option<PolicyKey> {
     })
 }
 
-/// Fills the `policy-key` and `policy-status` groupings.
-pub fn summary(node: &mut Node, key: PolicyKey, up: bool) {
-    node.set("color", key.color)
-        .set("endpoint", key.endpoint)
-        .set("oper-status", up_or_down(up));
-}
-
-/// Fills the `path-identity` grouping.
-pub fn path_identity(node: &mut Node, path: &CandidatePath) {
-    let origin = match path.origin {
-        Origin::Configuration => "configuration",
-        Origin::Bgp => "bgp",
-    };
-    node.set("origin", origin)
-        .set("originator", path.originator)
-        .set("discriminator", path.discriminator)
-        .set_some("name", path.name.as_deref())
-        .set("preference", path.preference);
-}
-
 struct Shown<'a> {
     key: PolicyKey,
     policy: &'a Policy,
@@ -94,7 +73,7 @@ impl Shown<'_> {
     fn fill(&self, entry: &mut Node, with_paths: bool) {
         let active = self.tables.read().active_path(self.key);
         let traffic = self.tables.read().policy_traffic(self.key);
-        summary(entry, self.key, active.is_some());
+        summary::policy(entry, self.key, active.is_some());
         entry
             .set_some("name", self.policy.name())
             .set("priority", self.policy.priority())
@@ -117,7 +96,7 @@ impl Shown<'_> {
 
     fn path(&self, entry: &mut Node, judged: &JudgedPath, standing: &Standing) {
         let path = &judged.path;
-        path_identity(entry, path);
+        summary::path_identity(entry, path);
         entry
             .set("valid", standing.is_valid())
             .set("active", standing.is_active())
@@ -175,6 +154,6 @@ impl Shown<'_> {
 
     fn is_live(&self, path: &CandidatePath, index: usize) -> bool {
         self.session(path, index)
-            .is_none_or(|session| bfd::status(self.tables, session).liveness != Liveness::Down)
+            .is_none_or(|session| session_status(self.tables, session).liveness != Liveness::Down)
     }
 }

@@ -9,7 +9,8 @@ use segue_datastore::Node;
 use segue_netconf::{StateRequest, Wanted};
 use segue_policy::BindingBehavior;
 
-use super::{status, traffic, wanted_keys};
+use super::{traffic, wanted_keys};
+use crate::router::summary::status;
 use crate::router::{Router, learned_sid};
 
 pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {

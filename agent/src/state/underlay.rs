@@ -3,8 +3,9 @@
 use segue_datastore::Node;
 use segue_netconf::StateRequest;
 
-use super::{status, traffic, wanted_keys};
+use super::{traffic, wanted_keys};
 use crate::router::Router;
+use crate::router::summary::status;
 
 pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
     for name in wanted_keys(request, "connection", "connection/state") {
