@@ -10,6 +10,7 @@ from lab import config as c
 ENDPOINT = "2001:db8::5"
 BOUND = {"color": 1, "endpoint": ENDPOINT}
 LONG_KEY = {"authentication": {"key_id": 1, "key": "é" * 11}}
+MANY_HOPS = {"next_hop": [{"index": n, "next_hop_address": f"fc00::{n}"} for n in range(129)]}
 
 
 def locator(**leaves):
@@ -69,6 +70,7 @@ CASES = [
     ),
     (c.route("fd00::/8", via="fe80::1"), "route/next-hop", "needs an outgoing-interface"),
     (c.interface("absent", "ff02::1/64"), "address/ip", "needs a unicast address"),
+    (c.route("fd00::/8", next_hop_list=MANY_HOPS), "route/next-hop", "at most 128 next hops"),
     (SECOND_INSTANCE, "ipv6/route", "another static instance"),
 ]
 

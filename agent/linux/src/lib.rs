@@ -25,6 +25,10 @@ pub type Mac = [u8; 6];
 /// Marks our routes, rules, addresses and neighbours: `ip route show proto 83`.
 pub const PROTOCOL: u8 = 83;
 
+/// The most next hops of a static route. With a few more, an IPv6 route no longer fits in the
+/// first page of a dump, and `ip route` lists nothing from there on.
+pub const MAX_NEXT_HOPS: usize = 128;
+
 /// Linux's `main` routing table, which holds the static routes.
 pub const MAIN_TABLE: u32 = 254;
 

@@ -5,7 +5,8 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::{fmt, io};
 
 use netlink_packet_core::{
-    NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkBuffer, NetlinkMessage, NlasIterator,
+    Emitable, NLM_F_ACK, NLM_F_DUMP, NLM_F_DUMP_INTR, NLM_F_REQUEST, NetlinkBuffer, NetlinkMessage,
+    NlasIterator,
 };
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_sys::protocols::NETLINK_ROUTE;
@@ -19,6 +20,10 @@ const NLMSGERR_ATTR_MSG: u16 = 1;
 const ACK_LEN: usize = 20;
 /// Few enough that a refusal of every one fits in the default receive buffer.
 const BATCH: usize = 128;
+/// A batch ends once it has this many bytes, as it must fit in the default send buffer.
+const BATCH_BYTES: usize = 64 << 10;
+/// Bounds the wait for a consistent dump while another program makes changes without pause.
+const DUMP_ATTEMPTS: usize = 8;
 /// Our sequence numbers. A notification repeats that of the request that caused it.
 const SEQUENCES: Range<u32> = 0x5300_0000..0x5400_0000;
 const DATAGRAM: usize = 64 << 10;
@@ -147,16 +152,25 @@ impl Netlink {
         failure.map_or(Ok(()), |(_, failure)| Err(failure))
     }
 
-    /// Lists the objects of one kind that `parse` accepts.
+    /// Lists the objects of one kind that `parse` accepts. A dump that the kernel marks as
+    /// interrupted may lack some, so it is made again.
     pub fn dump<T>(
         &mut self,
         get: RouteNetlinkMessage,
         parse: impl Fn(&[u8]) -> Option<T>,
     ) -> Result<Vec<T>, Failure> {
         let mut objects = Vec::new();
-        self.query(Request(get, NLM_F_DUMP), |message| {
-            objects.extend(parse(message.payload));
-        })?;
+        for _ in 0..DUMP_ATTEMPTS {
+            let mut interrupted = false;
+            objects.clear();
+            self.query(Request(get.clone(), NLM_F_DUMP), |message| {
+                interrupted |= message.flags & NLM_F_DUMP_INTR != 0;
+                objects.extend(parse(message.payload));
+            })?;
+            if !interrupted {
+                break;
+            }
+        }
         Ok(objects)
     }
 
@@ -168,7 +182,15 @@ impl Netlink {
         let mut requests = requests.into_iter().peekable();
         let mut failures = Vec::new();
         while requests.peek().is_some() {
-            let (tags, batch): (Vec<T>, Vec<Request>) = requests.by_ref().take(BATCH).unzip();
+            let (mut tags, mut batch, mut bytes) = (Vec::new(), Vec::new(), 0);
+            while batch.len() < BATCH
+                && bytes < BATCH_BYTES
+                && let Some((tag, request)) = requests.next()
+            {
+                bytes += request.0.buffer_len();
+                tags.push(tag);
+                batch.push(request);
+            }
             match self.exchange(batch, |_| {}) {
                 Ok(failed) => failures.extend(failed.into_iter().map(|(i, why)| (tags[i], why))),
                 Err(errno) => failures.extend(tags.into_iter().map(|tag| (tag, errno.into()))),

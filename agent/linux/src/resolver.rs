@@ -18,13 +18,13 @@ impl Resolver {
     /// Starts resolving an unknown neighbour, or confirming a stale one. It does not wait.
     pub fn resolve(&mut self, ifindex: u32, address: IpAddr) -> io::Result<()> {
         let key = (ifindex, address);
-        let mut known = None;
+        let mut is_administered = false;
         // An entry that does not exist is an error here, and the usual case.
         let _ = self.0.query(neighbour::get(key), |reply| {
-            known = neighbour::parse(reply.payload).and_then(|(_, neighbour)| neighbour);
+            is_administered = neighbour::is_administered(reply.payload);
         });
-        // Marking a permanent entry as used would make it an ordinary one.
-        if known.is_some_and(|neighbour| neighbour.permanent) {
+        // Marking a permanent, `managed` or `extern_learn` entry as used would make it an ordinary one.
+        if is_administered {
             return Ok(());
         }
         Ok(self.0.request(neighbour::mark_used(key))?)

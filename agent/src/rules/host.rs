@@ -3,7 +3,7 @@
 use std::net::IpAddr;
 
 use segue_datastore::{Node, Path};
-use segue_linux::StaticRoute;
+use segue_linux::{MAX_NEXT_HOPS, StaticRoute};
 
 use super::Check;
 use crate::config::{interfaces, parse_mac, routes};
@@ -66,6 +66,10 @@ impl Check<'_> {
         let Some(StaticRoute::Via(hops)) = routes::route(entry) else {
             return;
         };
+        if hops.len() > MAX_NEXT_HOPS {
+            let message = format!("a route has at most {MAX_NEXT_HOPS} next hops");
+            self.refuse(path.child("next-hop"), message);
+        }
         for hop in hops.iter().filter(|hop| hop.interface.is_none()) {
             let message = match hop.address {
                 None => "a next hop needs next-hop-address, outgoing-interface or both".into(),

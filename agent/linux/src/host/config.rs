@@ -37,6 +37,13 @@ pub struct Interface {
     pub neighbours: BTreeMap<IpAddr, Mac>,
 }
 
+impl Interface {
+    /// Whether the family of `address` is enabled.
+    pub(super) fn speaks(&self, address: IpAddr) -> bool {
+        address.is_ipv4() || self.ipv6_enabled != Some(false)
+    }
+}
+
 /// Where a static route leads.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum StaticRoute {

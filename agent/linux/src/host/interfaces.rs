@@ -145,8 +145,7 @@ impl Host {
         let mut steps = Vec::new();
         for (link, config) in self.present() {
             for &new in &config.addresses {
-                let disabled = new.addr().is_ipv6() && config.ipv6_enabled == Some(false);
-                if !disabled && !existing.contains(&(link.ifindex, new)) {
+                if config.speaks(new.addr()) && !existing.contains(&(link.ifindex, new)) {
                     let request = address::add(link.ifindex, new);
                     steps.push(Step::new(&link.name, format!("add {new}"), request));
                 }
@@ -159,7 +158,8 @@ impl Host {
         let existing = neighbour::dump(&mut self.netlink)?;
         let mut missing = BTreeMap::new();
         for (link, config) in self.present() {
-            let entries = config.neighbours.iter();
+            let entries =
+                (config.neighbours.iter()).filter(|(address, _)| config.speaks(**address));
             missing.extend(entries.map(|(address, mac)| ((link.ifindex, *address), *mac)));
         }
         let names = self.names();

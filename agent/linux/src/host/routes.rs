@@ -7,7 +7,7 @@ use rustix::io::Errno;
 use super::{Host, StaticHop, StaticRoute, Subject};
 use crate::kernel::route::{self, Key};
 use crate::netlink::Failure;
-use crate::{Event, HOOK_TABLE, MAIN_TABLE, NextHop, PROTOCOL, RouteKind};
+use crate::{Event, HOOK_TABLE, MAIN_TABLE, MAX_NEXT_HOPS, NextHop, PROTOCOL, RouteKind};
 
 impl Host {
     /// Syncs some routes, each given with whether it was meant to exist before.
@@ -58,7 +58,7 @@ impl Host {
                     .as_ref()
                     .is_some_and(|route| route.protocol == PROTOCOL);
                 lost |= !ours && self.routes.contains_key(prefix);
-                may_help |= !ours && route.as_ref().is_some_and(|route| is_on_link(&route.kind));
+                may_help |= route.as_ref().is_some_and(|route| is_on_link(&route.kind));
             }
         }
         if lost || (may_help && !self.faulty_routes().is_empty()) {
@@ -138,15 +138,20 @@ impl Host {
         })
     }
 
-    /// Linux refuses a whole route for one unusable next hop, so those are left out.
+    /// Linux refuses a whole route for one unusable or repeated next hop, so those are left out.
     fn usable(&self, hops: &[StaticHop]) -> Result<Vec<NextHop>, String> {
         if let [hop] = hops {
             return Ok(vec![self.next_hop(hop)?]);
         }
-        let usable: Vec<NextHop> = (hops.iter())
-            .filter_map(|hop| self.next_hop(hop).ok())
-            .filter(|hop| self.is_connected(hop))
-            .collect();
+        if hops.len() > MAX_NEXT_HOPS {
+            return Err(format!("it has more than {MAX_NEXT_HOPS} next hops"));
+        }
+        let mut usable = Vec::new();
+        for hop in hops.iter().filter_map(|hop| self.next_hop(hop).ok()) {
+            if self.is_connected(&hop) && !usable.contains(&hop) {
+                usable.push(hop);
+            }
+        }
         if usable.is_empty() {
             return Err("no next hop is on a connected subnet of a link that is up".into());
         }

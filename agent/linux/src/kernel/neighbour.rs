@@ -56,6 +56,16 @@ pub fn parse(payload: &[u8]) -> Option<(Key, Option<Neighbour>)> {
     Some(((header.ifindex, address), neighbour))
 }
 
+/// Whether the entry was put there, or is kept up, by somebody other than ordinary discovery.
+pub fn is_administered(payload: &[u8]) -> bool {
+    let extended = |attribute: &_| matches!(attribute, NeighbourAttribute::ExtFlags(flags) if !flags.is_empty());
+    NeighbourMessage::parse(payload).is_ok_and(|message| {
+        message.header.state == NeighbourState::Permanent
+            || message.header.flags.contains(NeighbourFlags::ExtLearned)
+            || message.attributes.iter().any(extended)
+    })
+}
+
 pub fn dump(netlink: &mut Netlink) -> Result<Vec<(Key, Neighbour)>, Failure> {
     let get = RouteNetlinkMessage::GetNeighbour(Default::default());
     netlink.dump(get, |payload| {

@@ -61,6 +61,12 @@ pub fn is_hook(payload: &[u8]) -> bool {
 
 /// Accepts the routes that a forwarded unicast packet can take by its destination alone.
 pub fn parse(payload: &[u8]) -> Option<(Key, Route)> {
+    parse_any_scope(payload).filter(
+        |((_, prefix), _)| !matches!(prefix.addr(), IpAddr::V6(ip) if ip.is_unicast_link_local()),
+    )
+}
+
+fn parse_any_scope(payload: &[u8]) -> Option<(Key, Route)> {
     let message = RouteMessage::parse(payload).ok()?;
     let header = &message.header;
     let mut destination = match header.address_family {
@@ -78,8 +84,7 @@ pub fn parse(payload: &[u8]) -> Option<(Key, Route)> {
         }
     }
     let prefix = IpNet::new(destination, header.destination_prefix_length).ok()?;
-    let link_scoped = matches!(destination, IpAddr::V6(ip) if ip.is_unicast_link_local());
-    if table == LOCAL_TABLE || link_scoped || is_conditional(header) {
+    if table == LOCAL_TABLE || is_conditional(header) {
         return None;
     }
     let route = Route {
@@ -156,20 +161,19 @@ fn ip(address: &RouteAddress) -> Option<IpAddr> {
     }
 }
 
-/// Lists the routes whose raw messages `wanted` accepts.
-pub fn dump(
-    netlink: &mut Netlink,
-    wanted: fn(&[u8]) -> bool,
-) -> Result<Vec<(Key, Route)>, Failure> {
+/// Lists the routes that packets can take, hooks aside.
+pub fn dump(netlink: &mut Netlink) -> Result<Vec<(Key, Route)>, Failure> {
     let get = RouteNetlinkMessage::GetRoute(Default::default());
-    netlink.dump(get, |payload| {
-        parse(Some(payload).filter(|raw| wanted(raw))?)
-    })
+    netlink.dump(get, |raw| if is_hook(raw) { None } else { parse(raw) })
 }
 
 /// Lists the routes that Segue added.
 pub fn dump_ours(netlink: &mut Netlink) -> Result<Vec<(Key, Route)>, Failure> {
-    dump(netlink, |raw| matches!(raw, [_, _, _, _, _, PROTOCOL, ..]))
+    let get = RouteNetlinkMessage::GetRoute(Default::default());
+    netlink.dump(get, |raw| match raw {
+        [_, _, _, _, _, PROTOCOL, ..] => parse_any_scope(raw),
+        _ => None,
+    })
 }
 
 /// An interface index of 0 in a next hop lets Linux find the link.

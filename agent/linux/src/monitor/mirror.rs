@@ -117,7 +117,7 @@ impl State {
             links: links.into_iter().map(|link| (link.ifindex, link)).collect(),
             addresses: address::dump(netlink)?.into_iter().collect(),
             neighbours: neighbour::dump(netlink)?.into_iter().collect(),
-            routes: Routes::new(route::dump(netlink, |raw| !route::is_hook(raw))?),
+            routes: Routes::new(route::dump(netlink)?),
             unannounced: HashSet::new(),
         })
     }
@@ -147,9 +147,7 @@ impl State {
         match message.kind {
             RTM_NEWLINK => link::parse(payload).map_or(Ok(()), |new| self.link(new, events))?,
             RTM_NEWADDR => {
-                let added = address::parse(payload).filter(|new| self.addresses.insert(*new));
-                let present = true;
-                events.extend(added.map(|address| Event::Address { address, present }));
+                address::parse(payload).inspect(|&new| self.address(new, events));
             }
             RTM_NEWNEIGH | RTM_DELNEIGH => {
                 if let Some((key, neighbour)) = neighbour::parse(payload) {
@@ -196,6 +194,19 @@ impl State {
         let link = Some(new);
         events.push(Event::Link { ifindex, link });
         Ok(())
+    }
+
+    fn address(&mut self, address: Address, events: &mut Vec<Event>) {
+        // Replacing an address changes its owner, with no notification that the old one has gone.
+        let ours = !address.ours;
+        if let Some(address) = self.addresses.take(&Address { ours, ..address }) {
+            let present = false;
+            events.push(Event::Address { address, present });
+        }
+        if self.addresses.insert(address) {
+            let present = true;
+            events.push(Event::Address { address, present });
+        }
     }
 
     fn neighbour(&mut self, key: neighbour::Key, new: Option<Neighbour>, events: &mut Vec<Event>) {

@@ -1,6 +1,8 @@
 use std::process::Command;
 
-use segue_linux::{Change, Event, Host, Interface, Monitor, StaticHop, StaticRoute, Subject};
+use segue_linux::{
+    Change, Event, Host, Interface, MAX_NEXT_HOPS, Monitor, StaticHop, StaticRoute, Subject,
+};
 use tempfile::TempDir;
 
 use crate::{ip, isolated, net};
@@ -255,5 +257,61 @@ fn hooks_are_counted_and_go_at_a_clean_stop() {
         assert!(!has("blackhole fc00:9::/64"));
         host.remove_hooks();
         assert!(!has("8986") && has("fc00:1::/32"));
+    });
+}
+
+#[test]
+fn a_waiting_route_is_added_once_a_later_one_puts_its_gateway_on_a_link() {
+    isolated(|| {
+        let (mut host, _folder) = open();
+        let monitor = Monitor::start(|| {}).unwrap();
+        let waiting = via("10.1.0.0/16", &["10.0.5.1"]);
+        host.apply(vec![set("a", interface(&["10.0.1.1/24"])), waiting])
+            .unwrap();
+        monitor.take();
+        host.apply(vec![via("10.0.5.0/24", &["a"])]).unwrap();
+        let mut events = monitor.take();
+        // The carrier comes at its own pace, and would have every route tried again.
+        events.retain(|event| {
+            *event != Event::Reread && !matches!(event, Event::Link { .. } | Event::Address { .. })
+        });
+        host.follow(&events);
+        assert!(has("10.1.0.0/16 via 10.0.5.1"));
+    });
+}
+
+#[test]
+fn a_link_local_route_stays_ours() {
+    isolated(|| {
+        let (mut host, _folder) = open();
+        host.apply(vec![set("a", interface(&[])), via("fe80:1::/64", &["a"])])
+            .unwrap();
+        host.follow(&[Event::Reread]);
+        assert_eq!(host.faults().next(), None);
+        host.apply(vec![Change::Route(net("fe80:1::/64"), None)])
+            .unwrap();
+        assert!(!has("fe80:1::/64"));
+    });
+}
+
+#[test]
+fn lists_may_be_long_and_many_and_repeat_a_next_hop() {
+    isolated(|| {
+        let (mut host, _folder) = open();
+        let gateways = Vec::from_iter((2..3000).map(|n| format!("2001:db8:a::{n:x}")));
+        let gateways = Vec::from_iter(gateways.iter().map(String::as_str));
+        let mut changes = vec![
+            set("a", interface(&["2001:db8:a::1/64"])),
+            via("fc00:1::/32", &[gateways[0], gateways[1], gateways[0]]),
+            via("fc00:2::/32", &gateways),
+        ];
+        changes.extend((0..70).map(|n| via(&format!("fc01:{n}::/32"), &gateways[..MAX_NEXT_HOPS])));
+        host.apply(changes).unwrap();
+        host.follow(&[Event::Reread]);
+        let too_long = Subject::Route(net("fc00:2::/32"));
+        let faults = Vec::from_iter(host.faults());
+        assert_eq!(faults, [(&too_long, "it has more than 128 next hops")]);
+        let installed = snapshot().concat().matches("nexthop via").count();
+        assert_eq!(installed, 2 + 70 * MAX_NEXT_HOPS);
     });
 }

@@ -2,7 +2,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::mpsc;
 use std::time::Duration;
 
-use segue_linux::{Event, Monitor, Resolver, RouteKind, statistics};
+use segue_linux::{Change, Event, Host, Interface, Monitor, Resolver, RouteKind, statistics};
 
 use crate::{ip, isolated, net};
 
@@ -130,16 +130,18 @@ fn nothing_is_lost_in_an_overflow() {
 }
 
 #[test]
-fn resolves_a_neighbour_and_leaves_a_permanent_one_alone() {
+fn resolves_a_neighbour_and_leaves_administered_ones_alone() {
     isolated(|| {
         ip(ADDRESSES);
         ip("link set dev a-peer address 02:00:00:00:00:02
             address add 2001:db8:a::2/64 dev a-peer
-            neighbour add 2001:db8:a::3 lladdr 02:00:00:00:00:03 dev a");
+            neighbour add 2001:db8:a::3 lladdr 02:00:00:00:00:03 dev a
+            neighbour add 2001:db8:a::4 lladdr 02:00:00:00:00:04 dev a nud stale extern_learn
+            neighbour add 2001:db8:a::5 dev a managed");
         let (wake, woken) = mpsc::channel();
         let monitor = Monitor::start(move || _ = wake.send(())).unwrap();
         let mut resolver = Resolver::open().unwrap();
-        for address in ["2001:db8:a::2", "2001:db8:a::3"] {
+        for address in (2..=5).map(|n| format!("2001:db8:a::{n}")) {
             resolver.resolve(10, address.parse().unwrap()).unwrap();
         }
         let is_answer = |event: &Event| {
@@ -149,8 +151,36 @@ fn resolves_a_neighbour_and_leaves_a_permanent_one_alone() {
         while !monitor.take().iter().any(is_answer) {
             woken.recv_timeout(Duration::from_secs(20)).unwrap();
         }
-        assert!(ip("neighbour show 2001:db8:a::3").contains("PERMANENT"));
+        for kept in ["PERMANENT", "extern_learn", "managed"] {
+            assert!(ip("neighbour show nud all").contains(kept), "{kept}");
+        }
         let sent = statistics(10).unwrap();
         assert!(sent.out_packets > 0 && sent.out_octets >= 86);
+    });
+}
+
+#[test]
+fn an_address_that_changes_hands_is_one_address() {
+    isolated(|| {
+        let interface = Interface {
+            addresses: [net("2001:db8:a::1/64")].into(),
+            ..Interface::default()
+        };
+        let change = Change::Interface("a".into(), Some(interface));
+        Host::temporary().unwrap().apply(vec![change]).unwrap();
+        let monitor = Monitor::start(|| {}).unwrap();
+        ip("link set dev a up");
+        let mut events = monitor.take();
+        for command in ["address replace 2001:db8:a::1/64 dev a", "link del dev b"] {
+            ip(command);
+            events.extend(monitor.take());
+        }
+        let last = events.iter().rev().find_map(|event| match event {
+            Event::Address { address, present } if address.address == net("2001:db8:a::1/64") => {
+                Some((address.ours, *present))
+            }
+            _ => None,
+        });
+        assert_eq!(last, Some((false, true)));
     });
 }
