@@ -43,17 +43,17 @@ pub struct Args {
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     match apply(&args) {
         Ok(()) => return Ok(ExitCode::SUCCESS),
-        Err(error) if error.is::<Diagnostics>() => eprintln!("{error}"),
+        Err(error) if error.is::<Diagnostics>() => terminal::tell(error),
         Err(error) if Refusal::has_tag(&error, "in-use") => {
             return Err(anyhow!(
                 "{error}\nIf `apply --confirm` made that commit, run `segue confirm` or \
                  `segue confirm --cancel` first."
             ));
         }
-        Err(error) if error.is::<Refusal>() => eprintln!("error: {error}"),
+        Err(error) if error.is::<Refusal>() => terminal::tell(format!("error: {error}")),
         Err(error) => return Err(error),
     }
-    eprintln!("Nothing was changed.");
+    terminal::tell("Nothing was changed.");
     Ok(ExitCode::FAILURE)
 }
 
@@ -91,10 +91,12 @@ fn apply(args: &Args) -> anyhow::Result<()> {
         // The commit stands even if it cost us the session, or the right to read state.
         let warnings = not_in_force(&mut agent).unwrap_or_default();
         for warning in warnings.iter().take(MOST_WARNINGS) {
-            eprintln!("warning: {}", safe(warning));
+            terminal::tell(format!("warning: {}", safe(warning)));
         }
         if warnings.len() > MOST_WARNINGS {
-            eprintln!("warning: there is more in `segue show ports` and `segue show unapplied`");
+            terminal::tell(
+                "warning: there is more in `segue show ports` and `segue show unapplied`",
+            );
         }
     }
     Ok(())
@@ -163,7 +165,10 @@ impl Progress {
 
     fn report(&self, stage: &str) {
         if let Some(start) = self.0 {
-            eprintln!("[{:5.1} s] {stage}...", start.elapsed().as_secs_f32());
+            terminal::tell(format!(
+                "[{:5.1} s] {stage}...",
+                start.elapsed().as_secs_f32()
+            ));
         }
     }
 }

@@ -54,7 +54,9 @@ fn read(args: &Args) -> anyhow::Result<Node> {
             let (config, left_out) = read_stopped(Schema::load(&args.yang_dir)?, &folder)?;
             if !left_out.is_empty() {
                 let names = terminal::safe(&left_out.join(", "));
-                eprintln!("warning: this export is incomplete. Give --yang-dir for: {names}");
+                terminal::tell(format!(
+                    "warning: this export is incomplete. Give --yang-dir for: {names}"
+                ));
             }
             Ok(config)
         }

@@ -67,7 +67,10 @@ enum Command {
 /// Runs the command that the process was started with.
 pub fn main() -> ExitCode {
     run(Cli::parse().command).unwrap_or_else(|error| {
-        eprintln!("error: {}", terminal::safe_lines(&format!("{error:#}")));
+        terminal::tell(format!(
+            "error: {}",
+            terminal::safe_lines(&format!("{error:#}"))
+        ));
         ExitCode::from(COULD_NOT_RUN)
     })
 }

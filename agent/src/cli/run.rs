@@ -59,7 +59,10 @@ pub struct Args {
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    args.log.init()?;
+    args.log.clone().run(|| run_agent(args))
+}
+
+fn run_agent(args: Args) -> anyhow::Result<ExitCode> {
     // From here on a signal waits for the clean stop below.
     let mut signals = Signals::new([SIGTERM, SIGINT])?;
     let state_dir = make_state_dir(&args.state_dir.path())?;

@@ -23,24 +23,15 @@ pub struct Args {
 }
 
 /// Forwards from the tables that are open as standard input.
-pub fn run(
-    Args {
-        state_dir,
-        io,
-        workers,
-        log,
-    }: Args,
-) -> anyhow::Result<ExitCode> {
-    log.init()?;
-    let region = std::io::stdin().as_fd().try_clone_to_owned()?;
-    segue_dataplane::worker::run(
-        Options {
-            state_dir,
-            io,
-            workers,
-        },
-        region.into(),
-    )
-    .context("the worker cannot run")?;
-    Ok(ExitCode::SUCCESS)
+pub fn run(args: Args) -> anyhow::Result<ExitCode> {
+    let options = Options {
+        state_dir: args.state_dir,
+        io: args.io,
+        workers: args.workers,
+    };
+    args.log.run(|| {
+        let region = std::io::stdin().as_fd().try_clone_to_owned()?;
+        segue_dataplane::worker::run(options, region.into()).context("the worker cannot run")?;
+        Ok(ExitCode::SUCCESS)
+    })
 }

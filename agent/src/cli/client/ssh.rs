@@ -91,7 +91,7 @@ impl SshArgs {
         );
         append(file, &known_hosts::line(name, key))
             .with_context(|| format!("cannot record the host key in {}", file.display()))?;
-        eprintln!("Added {name} to {}: {fingerprint}", file.display());
+        terminal::tell(format!("Added {name} to {}: {fingerprint}", file.display()));
         Ok(())
     }
 

@@ -30,7 +30,10 @@ pub fn run(args: Args) -> anyhow::Result<ExitCode> {
     for (number, (title, step)) in (1..).zip(steps::ALL) {
         terminal::print(&format!("\n{number}. {title}\n"))?;
         if let Err(error) = step(&mut network) {
-            eprintln!("error: step {number} failed: {error:#}\n{}", network.logs());
+            terminal::tell(format!(
+                "error: step {number} failed: {error:#}\n{}",
+                network.logs()
+            ));
             return Ok(ExitCode::FAILURE);
         }
     }
