@@ -106,3 +106,19 @@ def test_without_privileges_the_agent_serves_and_says_why_ports_are_down(lab):
     reasons = node.values("agent/unapplied/reason")
     assert any("CAP_NET_ADMIN" in reason for reason in reasons)
     wait_until(lambda: "CAP_NET_RAW" in (node.value("agent/worker/port/reason") or ""))
+
+
+def test_state_says_when_a_link_changed_and_since_when_it_counts(node):
+    def times():
+        leaves = "last-change", "statistics/discontinuity-time"
+        return [node.value(f"interfaces/interface/{leaf}") for leaf in leaves]
+
+    node.restart()
+    node.commit(config.interface("east"))
+    never, started = times()
+    assert never is None
+    node.commit(config.interface("east", enabled=False))
+    changed, since = times()
+    assert changed > since == started
+    node.ip("link del east", "link add east type veth")
+    wait_until(lambda: times()[1] > changed, "the new link's counters")

@@ -1,10 +1,13 @@
 """Policies follow commits and Linux's routes, and state says why."""
 
+import signal
+
 import pytest
 from lxml import etree
 from ncclient.operations import RPCError
 from scapy.layers.inet6 import IPv6
 
+from bfd.diamond import Diamond, protected, sbfd, wait_for_sessions
 from lab import config as c
 from lab import wait_until
 
@@ -154,3 +157,29 @@ def test_an_unconfirmed_commit_is_undone_though_linux_refuses_the_old_configurat
     session.cancel_commit()
     assert agent.value("interfaces/interface/ipv6/mtu") == "100000"
     assert agent.values("agent/unapplied/item") == ['interface "late"']
+
+
+def test_a_port_without_ipv6_neither_steers_it_nor_takes_it_for_a_sid(headend):
+    agent, neighbours = headend.agent, {"2001:db8:1::9": "02:00:00:00:00:09"}
+
+    def leaves(*packet):
+        traced = agent.cli("trace", *packet, "--interface", "west", check=False)
+        return "it leaves by east" in traced.stdout
+
+    agent.commit(c.sid("fc00:0:1:1::", end={}))
+    for enabled in False, True:
+        agent.commit(c.interface("west", neighbours=neighbours, ipv6={"enabled": enabled}))
+        assert leaves("2001:db8:c::1") == enabled
+        assert leaves("2001:db8:c::1", "--segments", "fc00:0:1:1::,fc00:0:b::1") == enabled
+        assert len(agent.show("neighbour show nud permanent")) == enabled
+
+
+def test_the_next_agent_announces_the_failure_of_a_session_that_it_adopted(lab):
+    net = Diamond(lab)
+    net.head.commit(protected(sbfd()))
+    wait_for_sessions(net.head, "up")
+    net.head.restart(signal.SIGKILL)
+    subscriber = net.head.connect()
+    subscriber.create_subscription()
+    net.cut()
+    assert next_event(subscriber, "session-state-change")["status"] == "down"

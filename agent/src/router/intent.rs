@@ -146,15 +146,16 @@ impl Intent {
                     .linux
                     .link(name)
                     .filter(|link| config.attached && link.kind == LinkKind::Ethernet)?;
+                let speaks_ipv6 = config.ipv6_enabled != Some(false);
                 Some(Port {
                     ifindex: link.ifindex,
                     name: name.clone(),
                     mac: link.mac,
                     mtu: link.mtu,
                     up: link.up,
-                    external: self.globals.external_interfaces.contains(name),
+                    external: !speaks_ipv6 || self.globals.external_interfaces.contains(name),
                     forwards_ipv4: config.ipv4_forwarding != Some(false),
-                    forwards_ipv6: config.ipv6_forwarding != Some(false),
+                    forwards_ipv6: speaks_ipv6 && config.ipv6_forwarding != Some(false),
                     ipv4_address: self.linux.ipv4_address(link.ifindex),
                 })
             })

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
+use std::time::SystemTime;
 
 use ipnet::{IpNet, Ipv6Net};
 use segue_dataplane::spec::{NextHop, Route};
@@ -14,15 +15,31 @@ use super::pending::Pending;
 pub struct Mirror {
     links: HashMap<String, Link>,
     names: HashMap<u32, String>,
+    times: HashMap<u32, LinkTimes>,
     addresses: HashMap<u32, BTreeSet<IpNet>>,
     /// Destinations that Linux delivers to itself, each with how many addresses make it so.
     local: BTreeMap<IpAddr, usize>,
+}
+
+/// When things last happened to a link.
+#[derive(Clone, Copy)]
+pub struct LinkTimes {
+    /// When it was first seen, which is when its counters began for us.
+    pub appeared: SystemTime,
+    /// When it came to be up, or down.
+    pub changed: SystemTime,
+    up: bool,
 }
 
 impl Mirror {
     /// The link of this name, if Linux has one.
     pub fn link(&self, name: &str) -> Option<&Link> {
         self.links.get(name)
+    }
+
+    /// The times of the link of this name.
+    pub fn times(&self, name: &str) -> Option<LinkTimes> {
+        self.times.get(&self.link(name)?.ifindex).copied()
     }
 
     /// An IPv4 address of the link.
@@ -81,7 +98,15 @@ impl Mirror {
         {
             self.links.remove(&name);
         }
+        let old = self.times.remove(&ifindex);
         if let Some(link) = link {
+            let now = SystemTime::now();
+            let times = LinkTimes {
+                appeared: old.map_or(now, |old| old.appeared),
+                changed: (old.filter(|old| old.up == link.up)).map_or(now, |old| old.changed),
+                up: link.up,
+            };
+            self.times.insert(ifindex, times);
             self.names.insert(ifindex, link.name.clone());
             self.links.insert(link.name.clone(), link);
         }

@@ -159,6 +159,7 @@ impl Core {
         self.stage()?;
         self.writer.remove_stale()?;
         self.publish();
+        (self.watch).adopt_sessions(&self.intent, &self.writer.reader());
         Ok(())
     }
 }

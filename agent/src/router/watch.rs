@@ -74,6 +74,14 @@ impl Watch {
         }
     }
 
+    /// Takes the sessions as they stand at start-up, when an adopted worker may have them up.
+    pub fn adopt_sessions(&mut self, intent: &Intent, tables: &Reader) {
+        for discriminator in intent.sessions.iter().map(|it| it.config.discriminator) {
+            let state = session_status(tables, discriminator).state;
+            self.sessions.insert(discriminator, state);
+        }
+    }
+
     /// Looks at what the worker says has changed.
     pub fn heard(&mut self, event: &Event, intent: &Intent, tables: &Reader) {
         match *event {

@@ -11,7 +11,13 @@ use crate::router::summary::up_or_down;
 pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
     let with_statistics = request.wants("interface/statistics");
     for name in wanted_keys(request, "interface", "interface") {
-        let link = router.lock().intent.linux.link(name).cloned();
+        let (link, times) = {
+            let linux = &router.lock().intent.linux;
+            (linux.link(name).cloned(), linux.times(name))
+        };
+        let started = router.started();
+        let changed = times.map(|times| times.changed).filter(|&at| at > started);
+        let counted_since = times.map_or(started, |times| times.appeared.max(started));
         top.add("interface", |entry| {
             entry.set("name", name).set(
                 "oper-status",
@@ -19,9 +25,10 @@ pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
                     .map_or("not-present", |link| up_or_down(link.up)),
             );
             entry.set_some("phys-address", link.as_ref().and_then(phys_address));
+            entry.set_some("last-change", changed.map(date_and_time));
             let statistics = entry
                 .container("statistics")
-                .set("discontinuity-time", date_and_time(router.started()));
+                .set("discontinuity-time", date_and_time(counted_since));
             if let Some(link) = link.filter(|_| with_statistics)
                 && let Ok(counters) = segue_linux::statistics(link.ifindex)
             {
