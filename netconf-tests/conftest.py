@@ -46,12 +46,27 @@ def module_lab(request: pytest.FixtureRequest, host_keys: Path) -> Iterator[Lab]
     yield from open_lab(request, host_keys)
 
 
+def forbid_skipping(report: pytest.TestReport | pytest.CollectReport) -> None:
+    """A skipped test would let a machine that lacks a tool pass."""
+    if report.skipped:
+        report.outcome = "failed"
+        report.longrepr = f"no test may be skipped: {report.longrepr}"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report() -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+    report = yield
+    forbid_skipping(report)
+    return report
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(
     item: pytest.Item,
 ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
     """Shows the logs of a failed test's agents and daemons."""
     report = yield
+    forbid_skipping(report)
     if report.failed:
         for node in item.listchain():
             if LAB in node.stash:
