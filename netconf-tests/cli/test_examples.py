@@ -35,6 +35,8 @@ def test_each_role_is_valid_without_warnings_and_commits(node):
 def test_the_ncclient_scripts(lab, node, home, monkeypatch):
     monkeypatch.setenv("SEGUE_PASSWORD", node.password)
     (home / ".ssh/known_hosts").write_text(node.run("ssh-keyscan", "-p8300", "127.0.0.1").stdout)
+    # A key that the node does not know must not get in the password's way.
+    node.run("ssh-keygen", "-qN", "", "-t", "ecdsa", "-f", home / ".ssh/id_ecdsa")
 
     def script(name, *arguments):
         return "python", EXAMPLES / "ncclient" / name, "127.0.0.1", *arguments
