@@ -53,6 +53,9 @@ def freeze(agent):
 
 
 def stall_one_thread(agent):
+    """Meanwhile routes change, so the worker's other threads have much to tell the agent."""
+    change = "ip route $verb blackhole 3fff::/20; sleep 0.02"
+    agent.spawn("sh", "-c", f"for verb in {'add del ' * 1500}; do {change}; done")
     thread = threads(worker(agent))["forward-0"]["Pid"]
     agent.spawn("strace", "-qq", "-etrace=ppoll", "-einject=ppoll:delay_enter=2s", "-p", thread)
 

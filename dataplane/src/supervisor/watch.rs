@@ -94,16 +94,19 @@ impl Watch {
 
     /// Handles reports until the supervisor is ended or the worker fails, and says how it did.
     fn listen(&mut self, process: &Process) -> &'static str {
-        // Counted in waits rather than by the clock, so that the agent's own pauses do not count.
+        // Counted one by one rather than by the clock, so that the agent's own pauses do not count.
         let mut missed = 0;
+        // Other reports do not put it off: they come from threads that may not be the stuck one.
+        let mut due = Instant::now() + HEARTBEAT;
+        let until = |due: Instant| due.saturating_duration_since(Instant::now());
         let mut ticks_at_first_miss = 0;
         while self.catch_up() {
             match process.channel.receive() {
-                Ok(Some((Report::Alive, _))) => missed = 0,
+                Ok(Some((Report::Alive, _))) => (missed, due) = (0, Instant::now() + HEARTBEAT),
                 Ok(Some((report, _))) => self.handle(report),
-                Ok(None) if wait_readable(&*process.channel, HEARTBEAT) => {}
+                Ok(None) if wait_readable(&*process.channel, until(due)) => {}
                 Ok(None) => {
-                    missed += 1;
+                    (missed, due) = (missed + 1, Instant::now() + HEARTBEAT);
                     if missed == 2 {
                         ticks_at_first_miss = process.activity().cpu_ticks;
                     }
