@@ -46,8 +46,12 @@ impl Bindings {
     pub fn clash(&self, sid: BindingSid, key: PolicyKey) -> Option<Clash> {
         match self.overlapping(sid.prefix) {
             Some(&(held, holder)) => ((held, holder) != (sid, key)).then_some(Clash::Held(holder)),
-            None => (is_relay(sid) && self.relays >= MAX_RELAYS).then_some(Clash::TooManyRelays),
+            None => (is_relay(sid) && !self.has_room_for_relay()).then_some(Clash::TooManyRelays),
         }
+    }
+
+    pub fn has_room_for_relay(&self) -> bool {
+        self.relays < MAX_RELAYS
     }
 
     pub fn hold(&mut self, sid: BindingSid, key: PolicyKey) {

@@ -173,3 +173,10 @@ pub enum Learned {
     /// Removes the learned path with this discriminator.
     Withdrawn(PolicyKey, u32),
 }
+
+impl Learned {
+    pub(crate) fn key(&self) -> PolicyKey {
+        let (Self::Path(key, _) | Self::Withdrawn(key, _)) = self;
+        *key
+    }
+}

@@ -10,7 +10,8 @@ use ipnet::Ipv6Net;
 
 use crate::bindings::Bindings;
 use crate::{
-    BindingSid, CandidatePath, Environment, Learned, Policy, PolicyKey, Segments, Settings,
+    BindingSid, CandidatePath, Clash, Environment, JudgedPath, Learned, Policy, PolicyKey,
+    Segments, Settings,
 };
 
 /// What a round of selection changed.
@@ -30,6 +31,8 @@ pub struct Policies {
     by_checked_sid: Index<Ipv6Addr>,
     by_list_name: Index<Arc<str>>,
     by_binding_sid: Index<Ipv6Net>,
+    /// Policies with a Binding SID for which there is no room among the relays.
+    short_of_relays: BTreeSet<PolicyKey>,
     /// When a path's wait to restore ends. An entry that is out of date does no harm.
     restores: BTreeSet<(Instant, PolicyKey)>,
     /// Policies to judge again, each with whether it was itself edited.
@@ -95,11 +98,21 @@ impl Policies {
 
     /// Takes in a change from BGP.
     pub fn learn(&mut self, change: Learned) {
-        match change {
-            Learned::Path(key, path) => self.edit(key, |p| p.learn(path.discriminator, Some(path))),
-            Learned::Withdrawn(key, discriminator) => {
-                self.edit(key, |p| p.learn(discriminator, None))
-            }
+        self.learn_all([change]);
+    }
+
+    /// Takes in changes from BGP. A run of changes to one policy indexes it once.
+    pub fn learn_all(&mut self, changes: impl IntoIterator<Item = Learned>) {
+        let mut changes = changes.into_iter().peekable();
+        while let Some(key) = changes.peek().map(Learned::key) {
+            self.edit(key, |policy| {
+                while let Some(change) = changes.next_if(|change| change.key() == key) {
+                    match change {
+                        Learned::Path(_, path) => policy.learn(path.discriminator, Some(path)),
+                        Learned::Withdrawn(_, discriminator) => policy.learn(discriminator, None),
+                    }
+                }
+            });
         }
     }
 
@@ -137,6 +150,11 @@ impl Policies {
         }
     }
 
+    /// Whether [`select`](Self::select) has policies to judge.
+    pub fn has_touched(&self) -> bool {
+        !self.touched.is_empty()
+    }
+
     /// When [`select`](Self::select) is next due though nothing has changed.
     pub fn deadline(&self) -> Option<Instant> {
         self.restores.first().map(|(at, _)| *at)
@@ -158,6 +176,11 @@ impl Policies {
             for (key, edited) in round {
                 self.select_one(key, edited, environment, now, &mut selection);
             }
+            if self.bindings.has_room_for_relay()
+                && let Some(key) = self.short_of_relays.pop_first()
+            {
+                self.touched.entry(key).or_default();
+            }
         }
         selection
     }
@@ -178,6 +201,12 @@ impl Policies {
             selection.policies.push(key);
             self.restores
                 .extend(policy.next_restore().map(|at| (at, key)));
+        }
+        let mut clashes = policy.paths.iter().flat_map(JudgedPath::clashes);
+        if clashes.any(|(_, clash)| *clash == Clash::TooManyRelays) {
+            self.short_of_relays.insert(key);
+        } else {
+            self.short_of_relays.remove(&key);
         }
         let taken = policy.bound.iter().filter(|sid| !before.contains(sid));
         selection.binding_sids.extend(taken.map(|sid| sid.prefix));

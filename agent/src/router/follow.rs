@@ -83,7 +83,8 @@ impl Router {
 
 impl Core {
     fn deadline(&self) -> Option<Instant> {
-        let retry = (!self.intent.pending.is_empty()).then(|| Instant::now() + RETRY);
+        let is_behind = !self.intent.pending.is_empty() || self.intent.policies.has_touched();
+        let retry = is_behind.then(|| Instant::now() + RETRY);
         retry.or(self.intent.policies.deadline())
     }
 }

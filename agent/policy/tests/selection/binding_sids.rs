@@ -109,7 +109,7 @@ fn an_invalid_path_keeps_its_sid_only_to_drop() {
 }
 
 #[test]
-fn learned_relays_are_bounded() {
+fn learned_relays_are_bounded_and_the_next_takes_a_place_that_comes_free() {
     let mut policies = Policies::default();
     for color in 1..=1025 {
         let mut path = bound(1, &format!("fc00:{color}::/64"), false);
@@ -124,4 +124,8 @@ fn learned_relays_are_bounded() {
         policies.get(key(1025)).unwrap().paths()[0].clashes()[0].1,
         Clash::TooManyRelays
     );
+
+    policies.learn(Learned::Withdrawn(key(1), 1));
+    policies.select(&World::default(), Instant::now());
+    assert_eq!(holders(&policies), Vec::from_iter(2..=1025));
 }
