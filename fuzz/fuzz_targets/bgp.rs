@@ -63,6 +63,7 @@ fn speaker(internal: bool, now: Instant) -> Speaker {
         Some(Config {
             local,
             listen_port: 179,
+            stale_time: 180,
             neighbors,
         }),
         now,

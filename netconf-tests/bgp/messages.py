@@ -72,6 +72,10 @@ def withdrawal(color: int, endpoint: str, distinguisher: int = 1) -> bytes:
     return update(attribute(0x80, MP_UNREACH, routes))
 
 
+def end_of_rib(endpoint: str) -> bytes:
+    return update(attribute(0x80, MP_UNREACH, family(endpoint)))
+
+
 def sub_tlv(kind: int, value: bytes) -> bytes:
     return bytes([kind]) + len(value).to_bytes(1 if kind < 128 else 2) + value
 

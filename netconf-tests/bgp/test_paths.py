@@ -129,6 +129,12 @@ def test_a_binding_sid_that_clashes_waits_its_turn(headend, peer):
     assert segments(headend.send(through(BSID))) == SIDS[:1]
 
 
+def test_a_path_that_demands_a_binding_sid_and_names_none_is_logged(headend, peer):
+    announce(peer, m.binding_sid("::", SPECIFIED_ONLY), m.segment_list(SIDS[0]))
+    headend.wait_for_path("valid='false'")
+    assert "the S flag demands a Binding SID" in headend.agent.log()
+
+
 def test_a_binding_sid_with_another_behaviour_is_left_unused(headend, peer):
     announce(peer, m.srv6_binding_sid(BSID, 1), m.segment_list(SIDS[0]))
     assert "behavior 1 does not bind" in headend.wait_for_path().findtext("remark")
@@ -147,9 +153,11 @@ def test_a_malformed_sub_tlv_withdraws_its_path_and_keeps_the_session(headend, p
     announce(peer, m.segment_list(SIDS[0]), color=7)
     announce(peer, m.segment_list(SIDS[0]))
     headend.wait_for_path()
-    announce(peer, m.sub_tlv(22, bytes(13)), m.segment_list(SIDS[0]))
+    malformed = m.announcement(COLOR, ENDPOINT, m.sub_tlv(22, bytes(13)), m.segment_list(SIDS[0]))
+    peer.send(malformed)
     headend.wait_for_no_path()
     assert headend.learned(color=7)
     assert neighbor_state(headend.agent, "session-state") == "established"
     assert neighbor_state(headend.agent, "malformed-updates") == "1"
     assert "S-BFD Parameters sub-TLV is too short" in neighbor_state(headend.agent, "last-error")
+    assert malformed.hex() in headend.agent.log()

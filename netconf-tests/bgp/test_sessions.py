@@ -11,6 +11,7 @@ from bgp.headend import ADDRESS, ENDPOINT, NEIGHBOR, neighbor_state, speaker, wa
 from bgp.peer import Peer
 from lab import config as c
 from lab import wait_until
+from lab.wait import DEADLINE
 
 PATH = m.segment_list("fc00:0:4:1::")
 
@@ -31,6 +32,24 @@ def test_two_agents_meet_over_ipv4_with_a_password(lab):
 
     agents[0].restart()
     wait_for_session(agents[0])
+
+
+def test_ports_local_address_and_hold_time_have_their_effect(lab):
+    caller, callee = lab.segue("a"), lab.segue("b")
+    first, second, far = (f"198.51.100.{host}" for host in (1, 2, 3))
+    lab.link((caller, "east", f"{first}/24", f"{second}/24"), (callee, "west", f"{far}/24"))
+    listening = {"bgp": {"listen_port": 1179}}
+    callee.commit(speaker(second, "192.0.2.2", passive=True, local_address=far), listening)
+    caller.commit(speaker(far, "192.0.2.1", port=1179, local_address=second, hold_time=60))
+    wait_for_session(callee)
+    assert neighbor_state(callee, "router-id") == "192.0.2.1"
+    assert neighbor_state(callee, "hold-time") == "60"
+
+    callee.commit(speaker(second, "192.0.2.2", local_address="198.51.100.9"))
+    with caller.entered():
+        refused = socket.create_connection((far, 1179), DEADLINE, (second, 0))
+    with refused:
+        assert refused.recv(1) == b""
 
 
 def test_a_neighbor_without_the_password_gets_no_connection(headend):

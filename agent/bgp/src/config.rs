@@ -13,6 +13,8 @@ pub struct Config {
     pub local: Local,
     /// The TCP port to accept connections on.
     pub listen_port: u16,
+    /// The longest that an earlier speaker's paths stand unconfirmed, in seconds.
+    pub stale_time: u16,
     /// The neighbours, by address.
     pub neighbors: BTreeMap<IpAddr, Neighbor>,
 }

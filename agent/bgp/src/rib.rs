@@ -1,6 +1,6 @@
 //! The routes held from all neighbours, the best of each, and what has changed.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::{IpAddr, Ipv4Addr};
 use std::sync::Arc;
 
@@ -13,6 +13,8 @@ const LOWEST_ADDRESS: IpAddr = IpAddr::V4(Ipv4Addr::UNSPECIFIED);
 #[derive(Default)]
 pub(crate) struct Rib {
     routes: BTreeMap<(Nlri, IpAddr), Arc<Route>>,
+    /// Paths that the reader holds from an earlier speaker, and that have had no route here.
+    stale: BTreeSet<Nlri>,
     /// For each path that changed, whether the reader has seen it before.
     changed_paths: BTreeMap<Nlri, bool>,
     /// For each neighbour's request that changed, whether the reader has seen it before.
@@ -22,29 +24,49 @@ pub(crate) struct Rib {
 }
 
 impl Rib {
-    /// Sets or removes the route of `neighbor`. Returns whether there was one before.
-    pub fn set(&mut self, nlri: Nlri, neighbor: IpAddr, route: Option<Arc<Route>>) -> bool {
-        let existed = self.best(nlri).is_some();
+    /// Sets or removes the route of `neighbor`. Returns the one that it had.
+    pub fn set(
+        &mut self,
+        nlri: Nlri,
+        neighbor: IpAddr,
+        route: Option<Arc<Route>>,
+    ) -> Option<Arc<Route>> {
         let present = route.is_some();
-        let was_present = match route {
-            Some(route) => self.routes.insert((nlri, neighbor), route).is_some(),
-            None => self.routes.remove(&(nlri, neighbor)).is_some(),
+        let existed = self.best(nlri).is_some() || (present && self.stale.remove(&nlri));
+        let old = match route {
+            Some(route) => self.routes.insert((nlri, neighbor), route),
+            None => self.routes.remove(&(nlri, neighbor)),
         };
-        if !present && !was_present {
-            return false;
+        if !present && old.is_none() {
+            return None;
         }
         if nlri.is_request() {
             note(
                 &mut self.changed_requests,
                 (neighbor, nlri.policy),
-                was_present,
+                old.is_some(),
                 present,
             );
         } else {
             let exists = present || self.best(nlri).is_some();
             note(&mut self.changed_paths, nlri, existed, exists);
         }
-        was_present
+        old
+    }
+
+    pub fn keep_stale(&mut self, paths: impl IntoIterator<Item = Nlri>) {
+        self.stale.extend(paths);
+    }
+
+    pub fn stale_paths(&self) -> usize {
+        self.stale.len()
+    }
+
+    pub fn withdraw_stale(&mut self, is_given_up: impl Fn(Nlri) -> bool) {
+        let (gone, kept) = self.stale.iter().partition(|&&nlri| is_given_up(nlri));
+        self.stale = kept;
+        self.changed_paths
+            .extend(gone.into_iter().map(|nlri| (nlri, true)));
     }
 
     /// All that `neighbor` has announced.
@@ -91,10 +113,10 @@ impl Rib {
         !self.changed_requests.is_empty()
     }
 
-    /// A path that changed, and its best route now.
-    pub fn pop_changed_path(&mut self) -> Option<(Nlri, Option<&Route>)> {
-        let (nlri, _) = self.changed_paths.pop_first()?;
-        Some((nlri, self.best(nlri)))
+    /// A path that changed, whether the reader has seen it before, and its best route now.
+    pub fn pop_changed_path(&mut self) -> Option<(Nlri, bool, Option<&Route>)> {
+        let (nlri, seen) = self.changed_paths.pop_first()?;
+        Some((nlri, seen, self.best(nlri)))
     }
 
     /// A request that changed, taking the neighbours in turn.

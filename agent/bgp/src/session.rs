@@ -1,5 +1,6 @@
 //! BGP on one TCP connection, from the first OPEN to the last NOTIFICATION (RFC 4271 8).
 
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use crate::wire::{Families, Frame, KEEPALIVE, MessageType, Notification, Open, Peering, Update};
@@ -28,7 +29,7 @@ pub enum SessionState {
 pub(crate) enum Event {
     Opened,
     Established,
-    Update(Update),
+    Update(Box<Update>),
     Alive,
 }
 
@@ -55,7 +56,10 @@ pub(crate) struct Session {
     theirs: Option<Open>,
     state: SessionState,
     received: Vec<u8>,
-    consumed: usize,
+    /// Where in `received` the message last handled lies.
+    handled: Range<usize>,
+    /// The families for which End-of-RIB has not come.
+    incomplete: Families,
     to_send: Vec<u8>,
     hold_until: Option<Instant>,
     keepalive_at: Option<Instant>,
@@ -72,7 +76,8 @@ impl Session {
             theirs: None,
             state: SessionState::OpenSent,
             received: Vec::new(),
-            consumed: 0,
+            handled: 0..0,
+            incomplete: Families::BOTH,
             to_send,
             hold_until: Some(now + OPEN_HOLD_TIME),
             keepalive_at: None,
@@ -101,18 +106,28 @@ impl Session {
         (seconds > 0).then(|| Duration::from_secs(seconds.into()))
     }
 
+    /// Whether the neighbour has sent End-of-RIB for each family that it offers.
+    pub fn has_sent_all(&self) -> bool {
+        self.incomplete == Families::default()
+    }
+
+    /// The message behind the last event.
+    pub fn last_message(&self) -> &[u8] {
+        &self.received[self.handled.clone()]
+    }
+
     pub fn receive(&mut self, octets: &[u8]) {
-        self.received.drain(..std::mem::take(&mut self.consumed));
+        self.received.drain(..std::mem::take(&mut self.handled).end);
         self.received.extend(octets);
     }
 
     /// Handles the next whole message that was received, if there is one.
     pub fn next_event(&mut self, now: Instant) -> Result<Option<Event>, Ending> {
         use {MessageType as Type, SessionState as State};
-        let Some(frame) = Frame::parse(&self.received[self.consumed..])? else {
+        let Some(frame) = Frame::parse(&self.received[self.handled.end..])? else {
             return Ok(None);
         };
-        self.consumed += frame.length();
+        self.handled = self.handled.end..self.handled.end + frame.length();
         let event = match (self.state, frame.kind) {
             (_, Type::Notification) => {
                 return Err(Ending::Received(Notification::decode(frame.body)));
@@ -127,7 +142,9 @@ impl Session {
             }
             (State::Established, Type::Keepalive) => Event::Alive,
             (State::Established, Type::Update) => {
-                Event::Update(Update::decode(frame.body, self.peering())?)
+                let update = Update::decode(frame.body, self.peering())?;
+                self.incomplete = self.incomplete.without(update.end_of_rib);
+                Event::Update(update.into())
             }
             (State::OpenSent, _) => return Err(Notification::UNEXPECTED_IN_OPEN_SENT.into()),
             (State::OpenConfirm, _) => return Err(Notification::UNEXPECTED_IN_OPEN_CONFIRM.into()),
@@ -154,6 +171,7 @@ impl Session {
                 "it offers no SR Policy family (SAFI 73)".into(),
             ));
         }
+        self.incomplete = open.families;
         self.theirs = Some(open);
         self.state = SessionState::OpenConfirm;
         self.hold_until = Some(now + self.hold_time().unwrap_or(OPEN_HOLD_TIME));

@@ -45,6 +45,12 @@ pub fn add(content: &SrPolicy, signalled: &mut Signalled) {
                 .push(format!("the Binding SID {} is not used: {why}", given.sid)),
         }
     }
+    // Remarks are logged, and RFC 9256 6.2.3 asks for an alert.
+    if signalled.specified_bsid_only && signalled.binding_sids.is_empty() {
+        signalled
+            .remarks
+            .push("the S flag demands a Binding SID, and it has none".into());
+    }
 }
 
 fn as_srv6(given: wire::BindingSid, remarks: &mut Vec<String>) -> wire::Srv6BindingSid {

@@ -15,7 +15,7 @@ use super::binding_sids;
 /// Each list may need a BFD session, so a path has only so many.
 const MAX_LISTS: usize = 32;
 
-pub fn convert(PathChange { nlri, path }: PathChange) -> Learned {
+pub fn convert(PathChange { nlri, path, .. }: PathChange) -> Learned {
     let key = PolicyKey {
         color: nlri.policy.color,
         endpoint: nlri.policy.endpoint,

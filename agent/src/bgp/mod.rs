@@ -3,20 +3,22 @@
 
 mod answering;
 mod binding_sids;
-
+mod inheritance;
 mod learned;
 mod state;
 
 use std::sync::Arc;
 use std::thread;
+use std::time::Instant;
 
 use anyhow::Context;
-use segue_bgp::Service;
+use segue_bgp::{Journal, Service, Speaker};
 use segue_datastore::{Backend, Delta, Error, Nature, Node, Prepared};
 
 use crate::config::bgp::{self as config, Update};
 use crate::router::Router;
 use answering::Answering;
+pub use inheritance::Inheritance;
 
 /// The most changes that the router takes at a time, so that a commit never waits long for it.
 const BATCH: usize = 2048;
@@ -32,8 +34,8 @@ pub struct Bgp {
 }
 
 impl Bgp {
-    /// Starts BGP as `running` says.
-    pub fn start(router: Router, running: &Node) -> anyhow::Result<Self> {
+    /// Starts BGP as `running` says. The router must have been given the claimed `inheritance`.
+    pub fn start(router: Router, running: &Node, inheritance: Inheritance) -> anyhow::Result<Self> {
         let service = Service::start().context("cannot start the BGP speaker")?;
         let answering = Answering::start(service.clone()).context("cannot start the controller")?;
         let bgp = Self {
@@ -42,15 +44,16 @@ impl Bgp {
             router,
         };
         let everything = Delta::between(&Node::new(running.schema()), running);
-        apply(
-            &bgp.service,
-            &bgp.answering,
-            config::updates(running, &everything),
-        );
+        let updates = config::updates(running, &everything);
+        let Inheritance { journal, stale } = inheritance;
+        bgp.service.update(|speaker, now| {
+            speaker.keep_stale(stale, now);
+            apply(speaker, &bgp.answering, updates, now);
+        });
         let learner = bgp.clone();
         thread::Builder::new()
             .name("bgp-paths".into())
-            .spawn(move || learner.learn())?;
+            .spawn(move || learner.learn(journal))?;
         Ok(bgp)
     }
 
@@ -67,9 +70,10 @@ impl Bgp {
         sent.map_err(|why| Error::invalid_value(format!("cannot reoptimize {policy}: {why}")))
     }
 
-    fn learn(&self) {
-        while self.service.wait_until(segue_bgp::Speaker::has_paths) {
+    fn learn(&self, mut journal: Journal) {
+        while self.service.wait_until(Speaker::has_paths) {
             let changes = self.service.update(|speaker, _| speaker.take_paths(BATCH));
+            journal.record(&changes);
             let learned: Vec<_> = changes.into_iter().map(learned::convert).collect();
             self.router.learn(learned);
         }
@@ -101,24 +105,24 @@ impl Backend for Bgp {
 
 impl Prepared for Commit<'_> {
     fn publish(self: Box<Self>) {
-        self.router.publish();
-        apply(self.service, self.answering, self.updates);
+        let commit = *self;
+        commit.router.publish();
+        if !commit.updates.is_empty() {
+            commit
+                .service
+                .update(|speaker, now| apply(speaker, commit.answering, commit.updates, now));
+        }
     }
 }
 
 /// Applies all `updates` under one lock, so that no request goes out half changed.
-fn apply(service: &Service, answering: &Answering, updates: Vec<Update>) {
-    if updates.is_empty() {
-        return;
-    }
-    service.update(|speaker, now| {
-        for update in updates {
-            match update {
-                Update::Speaker(config) => speaker.configure(config, now),
-                Update::Request(policy, wish) => speaker.set_request(policy, wish),
-                Update::Group(name, diversity) => speaker.set_diversity(&name, diversity),
-                Update::Controller(top) => answering.reconfigure(top),
-            }
+fn apply(speaker: &mut Speaker, answering: &Answering, updates: Vec<Update>, now: Instant) {
+    for update in updates {
+        match update {
+            Update::Speaker(config) => speaker.configure(config, now),
+            Update::Request(policy, wish) => speaker.set_request(policy, wish),
+            Update::Group(name, diversity) => speaker.set_diversity(&name, diversity),
+            Update::Controller(top) => answering.reconfigure(top),
         }
-    });
+    }
 }

@@ -31,6 +31,8 @@ impl Bgp {
         if let Some(error) = self.service.listen_error() {
             top.container("state").set("listen-error", error);
         }
+        let stale = self.service.read(segue_bgp::Speaker::stale_paths);
+        top.container("state").set("stale-paths", stale);
         for address in configured
             .entries("neighbor")
             .filter_map(|entry| entry.text("address"))

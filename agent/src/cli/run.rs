@@ -18,7 +18,7 @@ use signal_hook::iterator::Signals;
 
 use super::logging::LogArgs;
 use super::state_dir::StateDirArg;
-use crate::bgp::Bgp;
+use crate::bgp::{Bgp, Inheritance};
 use crate::device::Device;
 use crate::metrics::Metrics;
 use crate::router::Router;
@@ -74,8 +74,18 @@ fn run_agent(args: Args) -> anyhow::Result<ExitCode> {
         workers: NonZeroU8::try_from(args.workers)?,
     };
     let running = datastore.snapshot(Target::Running);
-    let router = Router::start(worker, args.log.environment(), &running, notifier.clone())?;
-    let bgp = Bgp::start(router.clone(), &running).inspect_err(|_| router.abandon())?;
+    let mut inheritance = Inheritance::new(&state_dir);
+    let router = Router::resume(
+        worker,
+        args.log.environment(),
+        &running,
+        notifier.clone(),
+        |found| inheritance.claim(found),
+    )
+    // The paths may be what the tables have no room for, and must not fail the next start too.
+    .inspect_err(|_| inheritance.renounce())?;
+    let bgp =
+        Bgp::start(router.clone(), &running, inheritance).inspect_err(|_| router.abandon())?;
     drop(running);
 
     let device = Device {

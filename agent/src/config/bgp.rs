@@ -79,6 +79,7 @@ fn speaker(top: &Node) -> Option<Config> {
             code_points: code_points(top)?,
         },
         listen_port: top.parse("listen-port")?,
+        stale_time: top.parse("stale-time")?,
         neighbors: neighbors.collect::<Option<_>>()?,
     })
 }

@@ -67,6 +67,18 @@ impl Router {
         running: &Node,
         notifier: Notifier,
     ) -> anyhow::Result<Self> {
+        Self::resume(options, environment, running, notifier, |_| Vec::new())
+    }
+
+    /// As [`start`](Self::start), with the paths that `learned` gives in force from the first
+    /// generation. It is told whether an earlier agent's worker was found.
+    pub fn resume(
+        options: Options,
+        environment: Vec<(String, String)>,
+        running: &Node,
+        notifier: Notifier,
+        learned: impl FnOnce(bool) -> Vec<Learned>,
+    ) -> anyhow::Result<Self> {
         let orphan = Orphan::find(&options.state_dir);
         let inherited = orphan.is_some();
         let (waker, wakes) = mpsc::sync_channel(BACKLOG);
@@ -81,6 +93,7 @@ impl Router {
             watch: Watch::new(running.schema(), notifier),
             stopped: false,
         };
+        core.intent.policies.learn_all(learned(inherited));
         core.restore(running)
             .context("cannot fill the shared tables")?;
 
@@ -105,9 +118,7 @@ impl Router {
     /// Takes in a batch of changes from BGP, and publishes them together.
     pub fn learn(&self, changes: impl IntoIterator<Item = Learned>) {
         let mut core = self.lock();
-        changes
-            .into_iter()
-            .for_each(|change| core.intent.policies.learn(change));
+        core.intent.policies.learn_all(changes);
         self.settle(&mut core);
         self.rearm(&core);
     }
@@ -151,12 +162,25 @@ impl Core {
         let mut changes = self
             .intent
             .configure(running, &Delta::between(&self.intent.running, running));
+        // What the worker takes now stays hooked until selection has said which Binding SIDs remain.
+        let reader = self.writer.reader();
+        let claimed: Vec<_> = reader.read().claimed_prefixes().collect();
+        for &prefix in &claimed {
+            self.intent.pending.hook(prefix, false, true);
+        }
         changes.extend(self.intent.pending.new_hooks());
         self.host.restore(changes);
         self.intent.pending.hooks_added();
+        for prefix in claimed {
+            self.intent.pending.hook(prefix, true, false);
+        }
+        self.intent
+            .sessions
+            .inherit(reader.read().sessions().map(|(config, _)| config));
         self.hear_linux();
         self.writer.mark_all_stale()?;
         self.stage()?;
+        self.intent.sessions.inherit([]);
         self.writer.remove_stale()?;
         self.publish();
         (self.watch).adopt_sessions(&self.intent, &self.writer.reader());

@@ -69,6 +69,8 @@ pub struct Sessions {
     groups: HashMap<Option<PolicyKey>, Vec<u32>>,
     /// The groups that lost a discriminator to a configured one, and need another.
     displaced: BTreeSet<Option<PolicyKey>>,
+    /// During adoption, the discriminators under which the worker probes each policy's lists.
+    inherited: HashMap<(PolicyKey, Vec<Ipv6Addr>), Vec<u32>>,
     salt: Vec<u8>,
 }
 
@@ -80,6 +82,7 @@ impl Sessions {
             sessions: BTreeMap::new(),
             groups: HashMap::new(),
             displaced: BTreeSet::new(),
+            inherited: HashMap::new(),
             salt,
         }
     }
@@ -108,6 +111,30 @@ impl Sessions {
             self.get(discriminator)
                 .is_some_and(|session| session.owner == owner)
         })
+    }
+
+    /// Has learned lists take up these running sessions. Which of them got a signalled
+    /// discriminator depended on the order of their arrival, so it cannot be worked out again.
+    pub(super) fn inherit<'a>(&mut self, running: impl IntoIterator<Item = &'a SessionConfig>) {
+        self.inherited = HashMap::new();
+        for config in running {
+            if let Some((color, endpoint)) = config.policy() {
+                let sids = config.segments().iter().map(|&sid| sid.into()).collect();
+                let list = self.inherited.entry((PolicyKey { color, endpoint }, sids));
+                list.or_default().push(config.discriminator);
+            }
+        }
+    }
+
+    fn heirloom(&self, session: &Session) -> Option<u32> {
+        let Owner::Learned(policy, _, sids) = &session.owner else {
+            return None;
+        };
+        // Several paths of a policy may have the same list.
+        let running = self.inherited.get(&(*policy, sids.clone()))?.iter();
+        let free = running.copied().filter(|&old| self.get(old).is_none());
+        let allocated = self.allocate(&session.owner);
+        free.max_by_key(|&old| (old == allocated, session.wish == Some(Wish::Signalled(old))))
     }
 
     pub(super) fn take_displaced(&mut self) -> BTreeSet<Option<PolicyKey>> {
@@ -199,9 +226,10 @@ impl Sessions {
         // Running sessions go first, so that no newcomer takes their discriminators.
         wanted.sort_by_key(|session| kept(session).is_none());
         for mut session in wanted {
+            let count = self.sessions.len().max(self.inherited.len());
             let is_over_limit =
-                matches!(session.owner, Owner::Learned(..)) && self.sessions.len() >= SESSION_LIMIT;
-            let discriminator = match kept(&session) {
+                matches!(session.owner, Owner::Learned(..)) && count >= SESSION_LIMIT;
+            let discriminator = match kept(&session).or_else(|| self.heirloom(&session)) {
                 Some(discriminator) => discriminator,
                 None if is_over_limit => continue,
                 None => self

@@ -17,6 +17,10 @@ use crate::wire::{Attributes, Malformed, Nlri, Notification, Update};
 const SEND_BATCH: usize = 64 * 1024;
 /// Refused routes are logged one by one up to this many, and then at each power of two.
 const REFUSALS_LOGGED: u64 = 16;
+/// One UPDATE can give hundreds of routes 4 KB each, so `max-paths` also limits their size: to this
+/// many octets each on average, and a spare amount between them.
+const OCTETS_PER_PATH: u64 = 512;
+const SPARE_OCTETS: u64 = 1 << 20;
 
 impl Peer {
     pub(super) fn import(
@@ -56,25 +60,16 @@ impl Peer {
                 (None, false)
             }
         };
+        let fault = |nlri| nlri_fault(nlri, has_request_id).filter(|_| route.is_some());
+        let mut announced = update.announced.iter();
+        if let Some((nlri, fault)) = announced.find_map(|nlri| Some((nlri, fault(*nlri)?))) {
+            self.note_refusal(Some(nlri), &fault.into());
+        }
         for nlri in update.announced {
-            let usable = route
-                .clone()
-                .filter(|_| self.check_nlri(nlri, has_request_id));
+            let usable = route.clone().filter(|_| fault(nlri).is_none());
             self.set_route(nlri, usable, tables, now);
         }
         self.check_limit(now)
-    }
-
-    fn check_nlri(&mut self, nlri: Nlri, has_request_id: bool) -> bool {
-        let fault = if nlri.policy.color == 0 {
-            Malformed::new("the NLRI", "has color 0")
-        } else if nlri.is_request() && !has_request_id {
-            Malformed::new("the request", "lacks Request Parameters with a non-zero ID")
-        } else {
-            return true;
-        };
-        self.note_refusal(Some(&nlri), &fault.into());
-        false
     }
 
     fn note_refusal(&mut self, nlri: Option<&Nlri>, refusal: &Refusal) {
@@ -89,8 +84,14 @@ impl Peer {
         if matches!(refusal, Refusal::Looped | Refusal::ForAnotherHeadend) {
             return debug!(neighbor = %self.address, "{error}");
         }
-        if *count <= REFUSALS_LOGGED || count.is_power_of_two() {
-            warn!(neighbor = %self.address, count, "{error}");
+        self.warnings += 1;
+        let count = self.warnings;
+        if count <= REFUSALS_LOGGED || count.is_power_of_two() {
+            // RFC 7606 6 asks for the whole message.
+            let sessions = self.established().into_iter();
+            let octets = sessions.flat_map(|each| each.session.last_message());
+            let update: String = octets.map(|octet| format!("{octet:02x}")).collect();
+            warn!(neighbor = %self.address, count, update, "{error}");
         }
         self.last_error = Some(error);
     }
@@ -107,8 +108,14 @@ impl Peer {
         } else {
             &mut self.counters.paths
         };
-        *count += u32::from(route.is_some());
-        *count -= u32::from(tables.set_route(nlri, self.address, route, now));
+        if let Some(new) = &route {
+            *count += 1;
+            self.octets += new.tunnel.len() as u64;
+        }
+        if let Some(old) = tables.set_route(nlri, self.address, route, now) {
+            *count -= 1;
+            self.octets -= old.tunnel.len() as u64;
+        }
     }
 
     pub(super) fn forget_routes(&mut self, tables: &mut Tables, now: Instant) {
@@ -122,11 +129,15 @@ impl Peer {
 
     fn check_limit(&mut self, now: Instant) -> Result<(), Ending> {
         let limit = self.config.max_paths;
-        if self.counters.paths + self.counters.requests <= limit {
+        let room = u64::from(limit) * OCTETS_PER_PATH + SPARE_OCTETS;
+        let why = if self.counters.paths + self.counters.requests > limit {
+            format!("it announced more than max-paths, which is {limit}")
+        } else if self.octets > room {
+            format!("its paths take more than the {room} octets that max-paths {limit} allows")
+        } else {
             return Ok(());
-        }
+        };
         (self.idle, self.retry_at) = (true, now + LONGEST_RETRY);
-        let why = format!("it announced more than max-paths, which is {limit}");
         Err(Ending::Send(Notification::TOO_MANY_PREFIXES, why))
     }
 
@@ -175,6 +186,19 @@ impl Peer {
             }
         }
         Some(out)
+    }
+}
+
+fn nlri_fault(nlri: Nlri, has_request_id: bool) -> Option<Malformed> {
+    if nlri.policy.color == 0 {
+        Some(Malformed::new("the NLRI", "has color 0"))
+    } else if nlri.is_request() && !has_request_id {
+        Some(Malformed::new(
+            "the request",
+            "lacks Request Parameters with a non-zero ID",
+        ))
+    } else {
+        None
     }
 }
 

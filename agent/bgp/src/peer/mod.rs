@@ -75,6 +75,10 @@ pub(crate) struct Peer {
     /// Connections are refused until `retry_at`.
     idle: bool,
     counters: Counters,
+    /// The size of the tunnels of all its routes.
+    octets: u64,
+    /// The refused UPDATEs that deserve a warning.
+    warnings: u64,
     last_error: Option<String>,
 }
 
@@ -90,6 +94,8 @@ impl Peer {
             failures: 0,
             idle: false,
             counters: Counters::default(),
+            octets: 0,
+            warnings: 0,
             last_error: None,
         }
     }
@@ -109,6 +115,12 @@ impl Peer {
             counters: self.counters,
             last_error: self.last_error.clone(),
         }
+    }
+
+    /// Whether its session is established, and has brought End-of-RIB.
+    pub fn has_sent_all(&self) -> bool {
+        self.established()
+            .is_some_and(|connection| connection.session.has_sent_all())
     }
 
     fn established(&self) -> Option<&Connection> {
@@ -206,7 +218,7 @@ impl Peer {
     ) -> Result<(), Ending> {
         let loser = match event {
             Event::Alive => None,
-            Event::Update(update) => return self.import(update, tables, now),
+            Event::Update(update) => return self.import(*update, tables, now),
             Event::Opened => self.collision_loser(),
             Event::Established => {
                 info!(neighbor = %self.address, "BGP session established");

@@ -8,7 +8,7 @@ use std::time::Duration;
 use socket2::{Domain, Socket, TcpKeepalive, Type};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpSocket, TcpStream};
-use tokio::sync::watch;
+use tokio::sync::{Semaphore, watch};
 use tokio::time::timeout;
 
 use super::{Service, md5};
@@ -17,6 +17,8 @@ use crate::speaker::{ConnectionId, Dial, Transmit};
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// How long a closing connection has to deliver its NOTIFICATION.
 pub(super) const LINGER: Duration = Duration::from_secs(1);
+/// Only so many may linger, so that a flood of connections cannot use up our file descriptors.
+static LINGERING: Semaphore = Semaphore::const_new(64);
 /// TCP gives up on a neighbour that is gone or reads nothing, even with a hold time of 0.
 const TCP_PATIENCE: Duration = Duration::from_secs(480);
 const READ_SIZE: usize = 64 * 1024;
@@ -71,7 +73,10 @@ async fn connect(dial: &Dial) -> io::Result<(TcpStream, IpAddr)> {
 pub(super) async fn run(service: Arc<Service>, id: ConnectionId, mut stream: TcpStream) {
     let mut changes = service.changes.subscribe();
     match exchange(&service, id, &mut stream, &mut changes).await {
-        Ok(last_words) => drop(timeout(LINGER, close(stream, &last_words)).await),
+        Ok(last_words) => match LINGERING.try_acquire() {
+            Ok(_place) => drop(timeout(LINGER, close(stream, &last_words)).await),
+            Err(_) => drop(stream.try_write(&last_words)),
+        },
         Err(error) => {
             service.update(|speaker, now| speaker.disconnected(id, error.to_string(), now))
         }

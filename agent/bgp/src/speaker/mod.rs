@@ -1,6 +1,7 @@
 //! The whole speaker, with no socket or clock: it takes events and `now`, and is polled.
 
 mod routes;
+mod stale;
 
 use std::collections::BTreeMap;
 use std::net::{IpAddr, SocketAddr};
@@ -62,24 +63,24 @@ pub(crate) struct Tables {
 }
 
 impl Tables {
-    /// Sets or removes a neighbour's route. Returns whether there was one before.
+    /// Sets or removes a neighbour's route. Returns the one that it had.
     pub fn set_route(
         &mut self,
         nlri: Nlri,
         neighbor: IpAddr,
         route: Option<Arc<Route>>,
         now: Instant,
-    ) -> bool {
+    ) -> Option<Arc<Route>> {
         let present = route.is_some();
-        let was_present = self.rib.set(nlri, neighbor, route);
+        let old = self.rib.set(nlri, neighbor, route);
         if !nlri.is_request() && self.requests.get(nlri.policy).is_some() {
             if present {
                 self.requests.answered(nlri.policy);
-            } else if was_present && self.rib.paths(nlri.policy).next().is_none() {
+            } else if old.is_some() && self.rib.paths(nlri.policy).next().is_none() {
                 self.requests.answer_lost(nlri.policy, now);
             }
         }
-        was_present
+        old
     }
 
     /// Sends every request again, for a neighbour that has none of them.
@@ -97,6 +98,7 @@ pub struct Speaker {
     peers: BTreeMap<IpAddr, Peer>,
     tables: Tables,
     last_serial: u64,
+    grace: Option<stale::Grace>,
 }
 
 impl Speaker {
@@ -218,7 +220,8 @@ impl Speaker {
     /// When [`Self::tick`] and [`Self::poll_dial`] next have something to do, which may be `now`.
     pub fn deadline(&self, now: Instant) -> Option<Instant> {
         let peers = self.peers.values().filter_map(Peer::deadline);
-        peers.chain(self.tables.requests.deadline(now)).min()
+        let others = [self.tables.requests.deadline(now), self.stale_deadline(now)];
+        peers.chain(others.into_iter().flatten()).min()
     }
 
     /// Runs the timers that are due.
@@ -229,5 +232,6 @@ impl Speaker {
         let Tables { rib, requests, .. } = &mut self.tables;
         requests.tick(now, |policy| rib.paths(policy).next().is_some());
         self.send_due_requests(now);
+        self.expire_stale(now);
     }
 }

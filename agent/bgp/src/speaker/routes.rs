@@ -26,7 +26,8 @@ pub struct Received {
 pub struct PathChange {
     /// The path.
     pub nlri: Nlri,
-
+    /// Whether the reader has an earlier version of it.
+    pub replaces: bool,
     /// What it is now, unless it is gone.
     pub path: Option<Received>,
 }
@@ -82,9 +83,13 @@ impl Speaker {
     pub fn take_paths(&mut self, most: usize) -> Vec<PathChange> {
         let codes = self.code_points();
         let next = || {
-            let (nlri, route) = self.tables.rib.pop_changed_path()?;
+            let (nlri, replaces, route) = self.tables.rib.pop_changed_path()?;
             let path = route.and_then(|route| decode(route, &codes));
-            Some(PathChange { nlri, path })
+            Some(PathChange {
+                nlri,
+                replaces,
+                path,
+            })
         };
         std::iter::from_fn(next).take(most).collect()
     }

@@ -26,6 +26,14 @@ impl Families {
         ipv6: true,
     };
 
+    /// Those that are not among `others`.
+    pub fn without(self, others: Self) -> Self {
+        Self {
+            ipv4: self.ipv4 && !others.ipv4,
+            ipv6: self.ipv6 && !others.ipv6,
+        }
+    }
+
     /// Whether the family of `policy` is in the set.
     pub fn carry(self, policy: PolicyId) -> bool {
         if policy.endpoint.is_ipv4() {

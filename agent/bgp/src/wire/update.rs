@@ -8,7 +8,9 @@ use super::attributes::{
 use super::message::put_message;
 use super::nlri::{AFI_IPV4, AFI_IPV6, SAFI_SR_POLICY, put_address};
 use super::octets::{Reader, put_long, put_short};
-use super::{Attributes, MAX_MESSAGE, Malformed, MessageType, Nlri, Notification, Peering};
+use super::{
+    Attributes, Families, MAX_MESSAGE, Malformed, MessageType, Nlri, Notification, Peering,
+};
 
 /// The SR Policy routes of one UPDATE. Routes of other families are skipped.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -19,6 +21,8 @@ pub struct Update {
     pub announced: Vec<Nlri>,
     /// The attributes of the announced routes. An error means: treat those as withdrawn.
     pub attributes: Result<Attributes, Malformed>,
+    /// The family for which it is the End-of-RIB marker (RFC 4724 2), if any.
+    pub end_of_rib: Families,
 }
 
 /// An announcement does not fit in one message.
@@ -53,6 +57,7 @@ impl Update {
             withdrawn,
             announced,
             attributes,
+            end_of_rib: end_of_rib(&raw),
         })
     }
 
@@ -82,6 +87,17 @@ impl Update {
     /// Appends a message that withdraws `nlri`.
     pub fn encode_withdrawal(nlri: Nlri, out: &mut Vec<u8>) {
         put_update(out, |out| put_routes(out, MP_UNREACH_NLRI, nlri, |_| {}));
+    }
+}
+
+fn end_of_rib(attributes: &[RawAttribute]) -> Families {
+    let ends = |afi: u16| {
+        let [high, low] = afi.to_be_bytes();
+        matches!(attributes, [only] if only.kind == MP_UNREACH_NLRI && only.value == [high, low, SAFI_SR_POLICY])
+    };
+    Families {
+        ipv4: ends(AFI_IPV4),
+        ipv6: ends(AFI_IPV6),
     }
 }
 

@@ -6,6 +6,7 @@ mod paths;
 mod requests;
 mod round_trip;
 mod sessions;
+mod stale;
 mod vectors;
 
 use segue_bgp::wire::{Frame, Peering, PolicyId};

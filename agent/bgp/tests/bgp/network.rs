@@ -44,6 +44,7 @@ impl Network {
                     code_points: CodePoints::default(),
                 },
                 listen_port: 179,
+                stale_time: 180,
                 neighbors: peers.map(|peer| (ip(peer), Neighbor::new(AS))).collect(),
             };
             let mut speaker = Speaker::default();

@@ -4,11 +4,11 @@ use segue_bgp::SessionState::{Established, Idle};
 use segue_bgp::wire::{Attributes, Nlri};
 
 use crate::network::{AS, Network, address, path};
-use crate::policy;
+use crate::{hex, policy};
 
 type Change = fn(&mut Attributes);
 
-fn nlri(color: u32) -> Nlri {
+pub fn nlri(color: u32) -> Nlri {
     Nlri {
         policy: policy(color),
         distinguisher: 1,
@@ -16,7 +16,7 @@ fn nlri(color: u32) -> Nlri {
 }
 
 /// The colour of each changed path, with its preference unless it is gone.
-fn changes(network: &mut Network) -> Vec<(u32, Option<u32>)> {
+pub fn changes(network: &mut Network) -> Vec<(u32, Option<u32>)> {
     let changes = network.speakers[0].take_paths(usize::MAX).into_iter();
     changes
         .map(|change| {
@@ -173,4 +173,46 @@ fn one_path_too_many_ends_the_session_and_its_paths_for_a_while() {
     assert_eq!(network.status(0, 1).state, Idle);
     network.pass(2);
     assert_eq!(network.status(0, 1).state, Established);
+}
+
+#[test]
+fn paths_that_are_too_large_together_end_the_session_and_no_other() {
+    let mut network = Network::established(2);
+    network.change_neighbors(0, |neighbor| neighbor.max_paths = 1000);
+    let mut large = path(100);
+    large.segment_lists = vec![large.segment_lists[0].clone(); 120];
+    network.announce(2, nlri(1000), &large, |_| {});
+    // 405 of them fit, however often they are replaced.
+    for color in (1..=405).chain(1..=10) {
+        network.announce(1, nlri(color), &large, |_| {});
+    }
+    assert_eq!(network.status(0, 1).counters.paths, 405);
+    network.announce(1, nlri(406), &large, |_| {});
+    let status = network.status(0, 1);
+    assert_eq!(status.state, Idle);
+    assert!(
+        status
+            .last_error
+            .unwrap()
+            .contains("1560576 octets that max-paths 1000 allows")
+    );
+    assert_eq!(changes(&mut network), [(1000, Some(100))]);
+}
+
+#[test]
+fn an_update_with_several_bad_routes_counts_once_and_its_sound_route_stands() {
+    let mut network = Network::established(1);
+    let route = |color: u32| format!("60 00000001 {color:08x} c0000204");
+    let reach = [
+        "800e30 0001 49 04 c0000201 00",
+        &route(0),
+        &route(0),
+        &route(5),
+    ]
+    .concat();
+    let others = "400101 00 400200 c00804 ffffff02 c01704 000f0000";
+    let header = "ff".repeat(16) + "005f 02 0000 0048";
+    network.inject(1, &hex(&(header + &reach + others)));
+    let counters = network.status(0, 1).counters;
+    assert_eq!((counters.malformed_updates, counters.paths), (1, 1));
 }
