@@ -183,3 +183,13 @@ def test_the_next_agent_announces_the_failure_of_a_session_that_it_adopted(lab):
     subscriber.create_subscription()
     net.cut()
     assert next_event(subscriber, "session-state-change")["status"] == "down"
+
+
+def test_a_route_that_went_while_no_agent_ran_takes_its_path_along(headend):
+    headend.agent.ip(f"route add {ROUTE_A}")
+    wait_until(lambda: headend.reasons()["primary"] == BEST)
+    headend.agent.stop(signal.SIGKILL)
+    headend.agent.ip(f"route del {ROUTE_A}")
+    headend.agent.start()
+    wait_until(lambda: headend.reasons()["backup"] == BEST, "the backup")
+    assert headend.destination() == "fc00:0:b::1"

@@ -96,6 +96,10 @@ impl Router {
         core.intent.policies.learn_all(learned(inherited));
         core.restore(running)
             .context("cannot fill the shared tables")?;
+        if inherited {
+            // Selection still saw the routes and SIDs that went while no agent ran.
+            core.intent.policies.environment_changed();
+        }
 
         let region = core.writer.file().try_clone()?;
         let (worker, events) = Supervisor::start(options, environment, region, orphan)
