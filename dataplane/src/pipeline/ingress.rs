@@ -63,7 +63,8 @@ impl<'a, M: Mode> Pass<'a, M> {
                 frame.progress.owes_hop = true;
                 Ok(Step::Steer(steering))
             }
-            _ => self.ignore("its destination is neither a local SID nor steered"),
+            Some(_) => self.ignore("a frame with a VLAN tag is not steered"),
+            None => self.ignore("its destination is neither a local SID nor steered"),
         }
     }
 
