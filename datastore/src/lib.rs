@@ -22,7 +22,7 @@ mod xpath;
 
 pub use edit::{Edit, Operation, read_operation};
 pub use error::{Details, Error, ErrorTag, ErrorType, Errors, Info};
-pub use segue_yang::xpath::XPath;
+pub use segue_yang::xpath::{Bounds as XPathBounds, XPath};
 pub use segue_yang::{
     Kind, LoadError, Module, ModuleText, Schema, SchemaNode, SchemaRef, Submodule,
 };
@@ -38,4 +38,4 @@ pub use tree::{
 pub use validate::{Findings, Rules};
 pub use value::value_from_xml;
 pub use view::{Defaults, Place, View, gather_places};
-pub use xpath::{absent_module, footprint, parse_xpath};
+pub use xpath::{absent_module, footprint, parse_xpath, parse_xpath_within};

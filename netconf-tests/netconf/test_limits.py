@@ -7,7 +7,8 @@ import socket
 import paramiko
 import pytest
 
-from lab import wait_until
+from lab import SEGUE, wait_until
+from lab.wait import DEADLINE
 from netconf import raw
 from netconf.session import MODULES, Refused, Session, motto, people, person, status, subtree, xpath
 
@@ -67,9 +68,42 @@ def test_xpath_work(limited):
     assert len(session.get_config(xpath("//c:person[c:name > 89]")).findall(".//person")) == 10
     with pytest.raises(Refused, match=r"^resource-denied"):
         session.get_config(xpath("//*[//*[//*[//*[. = 'x']]]]"))
-    for select in "(" * 100_000 + "/*" + ")" * 100_000, "/*" + "|/*" * 100_000:
-        with pytest.raises(Refused):
-            session.get_config(xpath(select))
+    with pytest.raises(Refused, match=r"^resource-denied"):
+        session.get_config(xpath("/*" + "|/*" * 100_000))
+
+
+def test_xpath_size_nesting_and_nodes(limited):
+    flags = "--max-xpath-size", 100, "--max-xpath-nesting", 3, "--max-xpath-nodes", 50
+    session = Session.local(limited(*flags))
+    session.edit(people(*(person(str(number)) for number in range(51))))
+    persons = "/c:campus/c:people/c:person"
+    for within, past, refusal in (
+        ("/*".ljust(100), "/*".ljust(101), "too-big.*--max-xpath-size"),
+        ("((/*))", "(((/*)))", "too-big.*--max-xpath-nesting"),
+        (f"{persons}[c:name='7']", persons, "resource-denied.*--max-xpath-nodes"),
+    ):
+        assert len(session.get_config(xpath(within))) == 1
+        with pytest.raises(Refused, match=f"^{refusal}"):
+            session.get_config(xpath(past))
+
+
+def test_the_deepest_nesting_that_can_be_allowed_fits_the_stack(limited):
+    agent = limited("--max-nesting", 1000, "--max-xpath-nesting", 128)
+    session = Session.local(agent)
+    session.edit(motto("deep"))
+    assert len(session.get(subtree("<a>" * 997 + "</a>" * 997))) == 0
+    every_operator = "/c:motto[0 or 1 and 0 = 1 < 1 + 1 * /c:motto | "
+    assert len(session.get(xpath(every_operator * 127 + "/c:motto" + "]" * 127))) == 1
+    for flag, value in ("--max-nesting", "1001"), ("--max-xpath-nesting", "129"):
+        command = SEGUE, "run", "--state-dir", agent.state_dir, flag, value
+        assert f"{value} is not in 1..=" in agent.run(*command, check=False).stderr
+
+
+def test_the_attributes_of_an_element(admin):
+    many = " ".join(f'a{number}=""' for number in range(257))
+    for attributes in many, f'xmlns="{"x" * 2049}"':
+        with pytest.raises(Refused, match=r"^too-big"):
+            admin.get(subtree(f"<a {attributes}/>"))
 
 
 def test_a_costly_filter_ends_with_its_session(limited):
@@ -117,6 +151,34 @@ def test_the_time_to_log_in_and_to_say_hello(limited):
     assert silent.recv(1000, socket.MSG_WAITALL).startswith(b"SSH-2.0-")
     mute.wait_for_end()
     assert 'reason="timeout"' in agent.log()
+
+
+def metrics_client(agent):
+    with agent.entered():
+        stream = socket.create_connection(("127.0.0.1", 9300), DEADLINE)
+    return agent.cleanup.enter_context(stream)
+
+
+def test_metrics_connections(limited):
+    flags = "--max-metrics-connections", 2, "--metrics-timeout", 600
+    agent = limited("--metrics", "127.0.0.1:9300", *flags)
+    waiting = [metrics_client(agent), metrics_client(agent)]
+
+    def answer(stream):
+        stream.sendall(b"GET /metrics HTTP/1.1\r\n\r\n")
+        return stream.recv(1000).decode()
+
+    refusal = metrics_client(agent).recv(1000).decode()
+    assert refusal.startswith("HTTP/1.1 503")
+    assert "--max-metrics-connections" in refusal
+    assert answer(waiting[1]).startswith("HTTP/1.1 401")
+    wait_until(lambda: "401" in answer(metrics_client(agent)), "a free place")
+
+
+def test_the_time_to_ask_for_metrics(limited):
+    stream = metrics_client(limited("--metrics", "127.0.0.1:9300", "--metrics-timeout", 1))
+    stream.sendall(b"GET /metrics HTTP/1.1\r\n")
+    assert stream.recv(1000) == b""
 
 
 def test_login_attempts(limited):

@@ -67,6 +67,8 @@ def test_metrics_obey_nacm(agent):
     names = {key[0] for key in samples(agent, "guest:guest's")}
     assert "segue_policy_up" in names
     assert "segue_sid_up" not in names
+    agent.commit({"nacm": {"exec_default": "deny"}})
+    assert fetch(agent, "guest:guest's") == (403, "this user may not run <get>\n")
 
 
 def test_other_paths_are_not_found(agent):

@@ -21,7 +21,7 @@ pub enum Denied {
     #[error("this user may not run <get>")]
     Access,
     /// Too many logins are under way, or the server has stopped.
-    #[error("the server is busy")]
+    #[error("too many clients are logging in (--max-unauthenticated)")]
     Busy,
 }
 

@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
+use segue_datastore::{View, XPathBounds};
 
 const MIB: usize = 1 << 20;
 /// Filters are walked by recursion, and this much fits a session's stack.
 const DEEPEST: u64 = 1000;
+/// The same for XPath, each level of which takes many calls.
+const DEEPEST_XPATH: u64 = 128;
 
 /// The server's limits. Each is a flag of `segue run`.
 #[derive(Clone, Debug, clap::Args)]
@@ -28,7 +31,7 @@ pub struct Limits {
     /// Time to log in, and again to send <hello>
     #[arg(long = "login-timeout", value_name = "SECONDS", default_value_t = DEFAULT.login_seconds)]
     pub login_seconds: u64,
-    /// Most wrong passwords or signatures on one connection
+    /// Most wrong passwords on one connection
     #[arg(long = "max-login-attempts", value_name = "N", default_value_t = DEFAULT.login_attempts)]
     pub login_attempts: usize,
     /// Most XML elements in one filter
@@ -37,6 +40,16 @@ pub struct Limits {
     /// Most nodes that one filter, XPath or subtree, may visit
     #[arg(long = "max-filter-work", value_name = "NODES", default_value_t = DEFAULT.filter_work)]
     pub filter_work: u64,
+    /// Longest XPath filter, in bytes
+    #[arg(long = "max-xpath-size", value_name = "BYTES", default_value_t = DEFAULT.xpath_size)]
+    pub xpath_size: usize,
+    /// Deepest nesting of parentheses, predicates and calls in an XPath filter
+    #[arg(long = "max-xpath-nesting", value_name = "N", default_value_t = DEFAULT.xpath_nesting)]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(1..=DEEPEST_XPATH))]
+    pub xpath_nesting: usize,
+    /// Most nodes that an XPath filter may hold at once
+    #[arg(long = "max-xpath-nodes", value_name = "NODES", default_value_t = DEFAULT.xpath_nodes)]
+    pub xpath_nodes: usize,
     /// Notifications kept for replay
     #[arg(long = "max-replay", value_name = "N", default_value_t = DEFAULT.replay)]
     pub replay: usize,
@@ -54,6 +67,9 @@ const DEFAULT: Limits = Limits {
     login_seconds: 30,
     login_attempts: 6,
     filter_work: 20_000_000,
+    xpath_size: XPathBounds::DEFAULT.length,
+    xpath_nesting: XPathBounds::DEFAULT.nesting,
+    xpath_nodes: View::DEFAULT_MAX_HELD,
     replay: 10_000,
     backlog: 250_000,
 };
@@ -67,6 +83,13 @@ impl Default for Limits {
 impl Limits {
     pub(crate) fn login_time(&self) -> Duration {
         Duration::from_secs(self.login_seconds.max(1))
+    }
+
+    pub(crate) fn xpath_bounds(&self) -> XPathBounds {
+        XPathBounds {
+            length: self.xpath_size,
+            nesting: self.xpath_nesting,
+        }
     }
 
     /// Room for unanswered input, shared by all sessions.

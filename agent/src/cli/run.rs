@@ -20,7 +20,7 @@ use super::logging::LogArgs;
 use super::state_dir::StateDirArg;
 use crate::bgp::{Bgp, Inheritance};
 use crate::device::Device;
-use crate::metrics::Metrics;
+use crate::metrics::{self, Metrics};
 use crate::router::Router;
 use crate::rules::SegueRules;
 
@@ -56,6 +56,8 @@ pub struct Args {
     log: LogArgs,
     #[command(flatten)]
     limits: Limits,
+    #[command(flatten)]
+    metrics_limits: metrics::Limits,
 }
 
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
@@ -141,7 +143,7 @@ fn serve(
     };
     let server = Server::start(options, datastore, Arc::new(device), notifier)?;
     if let Some(metrics) = metrics {
-        metrics.serve(server.gate())?;
+        metrics.serve(server.gate(), args.metrics_limits)?;
     }
     Ok(server)
 }

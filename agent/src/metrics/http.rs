@@ -51,21 +51,25 @@ fn basic(header: &str) -> Option<(String, String)> {
 pub enum Status {
     Ok,
     Unauthorized,
+    Forbidden,
     NotFound,
+    Unavailable,
 }
 
 pub fn respond(mut output: impl Write, status: Status, body: &str) -> io::Result<()> {
     let status = match status {
         Status::Ok => "200 OK",
         Status::Unauthorized => "401 Unauthorized\r\nWWW-Authenticate: Basic realm=\"segue\"",
+        Status::Forbidden => "403 Forbidden",
         Status::NotFound => "404 Not Found",
+        Status::Unavailable => "503 Service Unavailable",
     };
     let head = format!(
         "HTTP/1.1 {status}\r\nContent-Type: text/plain; version=0.0.4; charset=utf-8\r\nContent-Length: {}\r\nConnection: close\r\n\r\n",
         body.len()
     );
-    output.write_all(head.as_bytes())?;
-    output.write_all(body.as_bytes())
+    // One write: a refusal must be on its way before the unread request resets the connection.
+    output.write_all((head + body).as_bytes())
 }
 
 /// A stream whose reads share one deadline, so that a trickle of bytes cannot hold a thread.

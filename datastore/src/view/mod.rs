@@ -40,12 +40,16 @@ pub struct View<'v> {
     visible: Option<&'v dyn Fn(&Place) -> bool>,
     annotate: Option<Annotate<'v>>,
     depth: usize,
+    pub(crate) max_held: usize,
     /// Told of every look at the tree, while a record is validated.
     reads: Option<&'v Reads<'v>>,
     nested_conditions: u8,
 }
 
 impl<'v> View<'v> {
+    /// About 400 MB: more than all the elements of 100,000 policies.
+    pub const DEFAULT_MAX_HELD: usize = 4_000_000;
+
     /// A view that hides nothing.
     pub fn new(defaults: Defaults) -> Self {
         Self {
@@ -54,6 +58,7 @@ impl<'v> View<'v> {
             visible: None,
             annotate: None,
             depth: usize::MAX,
+            max_held: Self::DEFAULT_MAX_HELD,
             reads: None,
             nested_conditions: 0,
         }
@@ -74,6 +79,12 @@ impl<'v> View<'v> {
     /// Prints only so many levels of each selected subtree (RFC 8526's `max-depth`).
     pub fn depth(mut self, levels: usize) -> Self {
         self.depth = levels;
+        self
+    }
+
+    /// Sets how many nodes [`select`](Self::select) and [`matches`](Self::matches) may hold at once.
+    pub fn max_held(mut self, nodes: usize) -> Self {
+        self.max_held = nodes;
         self
     }
 

@@ -6,21 +6,21 @@ use crate::Error;
 
 /// So many bytes of a string count as one step, which bounds the memory of strings too.
 pub(super) const BYTES_PER_STEP: usize = 2;
-/// About 400 MB: more than all the elements of 100,000 policies.
-const MAX_HELD: usize = 4_000_000;
 
 #[derive(Default)]
 pub(super) struct Budget {
     /// `None` for a module's own expressions, which must be evaluated whatever they cost.
     limit: Option<u64>,
+    max_held: usize,
     spent: Cell<u64>,
     held: Cell<usize>,
 }
 
 impl Budget {
-    pub fn of(steps: u64) -> Self {
+    pub fn of(steps: u64, max_held: usize) -> Self {
         Self {
             limit: Some(steps),
+            max_held,
             ..Self::default()
         }
     }
@@ -45,9 +45,11 @@ impl Budget {
     /// Sets that number.
     pub fn hold(&self, nodes: usize) -> Result<(), Error> {
         self.held.set(nodes);
-        if self.limit.is_some() && nodes > MAX_HELD {
+        if self.limit.is_some() && nodes > self.max_held {
             return Err(Error::resource_denied(format!(
-                "The XPath expression holds more than {MAX_HELD} nodes at once. Select their parents."
+                "The XPath expression holds more than {} nodes at once. Select their parents, or \
+                 raise --max-xpath-nodes.",
+                self.max_held
             )));
         }
         Ok(())

@@ -16,7 +16,7 @@ use std::cell::RefCell;
 use std::collections::HashMap;
 use std::rc::Rc;
 
-use segue_yang::xpath::{Expr, Origin, Prefixes, XPath, is_name_char};
+use segue_yang::xpath::{Bounds, Expr, Origin, Prefixes, XPath, is_name_char};
 use segue_yang::{Schema, SchemaRef};
 
 use budget::{BYTES_PER_STEP, Budget};
@@ -30,8 +30,24 @@ use crate::{Error, Node, Place, Text, View};
 
 /// Parses an expression from XML, where `scope` declares its prefixes.
 pub fn parse_xpath(schema: &'static Schema, text: &str, scope: &Scope) -> Result<XPath, Error> {
-    XPath::parse(text, scope.prefixes(schema))
-        .map_err(|error| Error::invalid_value(format!("Invalid XPath: {error}.")))
+    parse_xpath_within(schema, text, scope, Bounds::DEFAULT)
+}
+
+/// As [`parse_xpath`], with other bounds.
+pub fn parse_xpath_within(
+    schema: &'static Schema,
+    text: &str,
+    scope: &Scope,
+    bounds: Bounds,
+) -> Result<XPath, Error> {
+    XPath::parse_within(text, scope.prefixes(schema), bounds).map_err(|error| {
+        match error.is_too_big {
+            true => Error::too_big(format!(
+                "The filter has {error}. See --max-xpath-size and --max-xpath-nesting."
+            )),
+            false => Error::invalid_value(format!("Invalid XPath: {error}.")),
+        }
+    })
 }
 
 /// What comes before each colon: the prefixes, and perhaps pieces of strings.
@@ -119,7 +135,7 @@ impl<'e> Evaluator<'e> {
     }
 
     fn limited(mut self, work_limit: u64) -> Self {
-        self.budget = Budget::of(work_limit).into();
+        self.budget = Budget::of(work_limit, self.view.max_held).into();
         self
     }
 

@@ -4,7 +4,7 @@ mod function;
 mod parser;
 
 pub use function::Function;
-pub use parser::{SyntaxError, is_name_char};
+pub use parser::{Bounds, SyntaxError, is_name_char};
 
 /// A parsed expression.
 #[derive(Clone, Debug)]
@@ -117,8 +117,17 @@ pub enum Test {
 impl XPath {
     /// Parses `text`, resolving the prefixes of its names.
     pub fn parse(text: &str, prefixes: Prefixes) -> Result<Self, SyntaxError> {
+        Self::parse_within(text, prefixes, Bounds::DEFAULT)
+    }
+
+    /// As [`parse`](Self::parse), with other bounds.
+    pub fn parse_within(
+        text: &str,
+        prefixes: Prefixes,
+        bounds: Bounds,
+    ) -> Result<Self, SyntaxError> {
         Ok(Self {
-            expr: parser::parse(text, &prefixes)?,
+            expr: parser::parse(text, &prefixes, bounds)?,
             text: text.to_owned(),
             prefixes,
         })

@@ -3,9 +3,22 @@
 use super::Operator::*;
 use super::{Axis, Expr, Function, Operator, Origin, Prefixes, Step, Test};
 
-/// Bounds the recursion of the parser, and of all that walks its result.
-const MAX_NESTING: usize = 32;
-const MAX_LENGTH: usize = 1 << 20;
+/// How large an expression may be.
+#[derive(Clone, Copy, Debug)]
+pub struct Bounds {
+    /// In bytes.
+    pub length: usize,
+    /// Bounds the recursion of the parser, and of all that walks its result.
+    pub nesting: usize,
+}
+
+impl Bounds {
+    /// Far more than a module or a path needs.
+    pub const DEFAULT: Self = Self {
+        length: 1 << 20,
+        nesting: 32,
+    };
+}
 
 /// The binary operators but `|`, those that bind loosest first.
 const PRECEDENCE: [&[(&str, Operator)]; 6] = [
@@ -28,6 +41,8 @@ const PRECEDENCE: [&[(&str, Operator)]; 6] = [
 pub struct SyntaxError {
     problem: String,
     position: usize,
+    /// The text may be XPath, but is past its [`Bounds`].
+    pub is_too_big: bool,
 }
 
 type Parsed<T> = Result<T, SyntaxError>;
@@ -37,15 +52,16 @@ pub fn is_name_char(c: char) -> bool {
     c.is_alphanumeric() || matches!(c, '_' | '-' | '.')
 }
 
-pub(super) fn parse(text: &str, prefixes: &Prefixes) -> Parsed<Expr> {
+pub(super) fn parse(text: &str, prefixes: &Prefixes, bounds: Bounds) -> Parsed<Expr> {
     let mut parser = Parser {
         text,
         rest: text,
         prefixes,
         nesting: 0,
+        max_nesting: bounds.nesting,
     };
-    if text.len() > MAX_LENGTH {
-        return parser.fail(format!("more than {MAX_LENGTH} bytes of XPath"));
+    if text.len() > bounds.length {
+        return parser.too_big(format!("more than {} bytes of XPath", bounds.length));
     }
     let expr = parser.expression()?;
     match parser.peek() {
@@ -60,6 +76,7 @@ struct Parser<'t> {
     rest: &'t str,
     prefixes: &'t Prefixes,
     nesting: usize,
+    max_nesting: usize,
 }
 
 impl<'t> Parser<'t> {
@@ -70,6 +87,14 @@ impl<'t> Parser<'t> {
                 .chars()
                 .count()
                 + 1,
+            is_too_big: false,
+        })
+    }
+
+    fn too_big(&self, problem: String) -> Parsed<Expr> {
+        self.fail(problem).map_err(|error| SyntaxError {
+            is_too_big: true,
+            ..error
         })
     }
 
@@ -115,8 +140,8 @@ impl<'t> Parser<'t> {
     }
 
     fn nested(&mut self, parse: fn(&mut Self) -> Parsed<Expr>) -> Parsed<Expr> {
-        if self.nesting == MAX_NESTING {
-            return self.fail(format!("nesting deeper than {MAX_NESTING}"));
+        if self.nesting == self.max_nesting {
+            return self.too_big(format!("nesting deeper than {}", self.max_nesting));
         }
         self.nesting += 1;
         let expr = parse(self);

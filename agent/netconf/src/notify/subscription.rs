@@ -97,7 +97,7 @@ impl Subscription {
                 && !super::events::tells_of_hidden_data(shared.schema, access, place)
         };
         let view = View::new(Defaults::Explicit).visible(&visible);
-        if !self.filter.matches(&view, &root, shared.limits.filter_work) {
+        if !self.filter.matches(&view, &root, &shared.limits) {
             return None;
         }
         let mut body = Vec::new();

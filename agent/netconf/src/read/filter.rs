@@ -1,9 +1,13 @@
 //! A filter of either kind.
 
 use segue_datastore::xml::{Element, Scope};
-use segue_datastore::{Error, Node, Path, Place, Schema, View, XPath, footprint, parse_xpath};
+use segue_datastore::{
+    Error, Node, Path, Place, Schema, View, XPath, footprint, parse_xpath_within,
+};
 
 use super::subtree::{Search, Siblings};
+use crate::Limits;
+use crate::shared::Shared;
 
 pub enum Filter {
     Everything,
@@ -13,7 +17,7 @@ pub enum Filter {
 
 impl Filter {
     /// Reads the `<filter>` of `<get>`, `<get-config>` or `<create-subscription>`.
-    pub fn from_parameter(schema: &'static Schema, filter: Option<Element>) -> Result<Self, Error> {
+    pub fn from_parameter(shared: &Shared, filter: Option<Element>) -> Result<Self, Error> {
         let Some(filter) = filter else {
             return Ok(Self::Everything);
         };
@@ -26,8 +30,8 @@ impl Filter {
             attribute.map(|attribute| &*attribute.value)
         };
         match (attribute("type"), attribute("select")) {
-            (None | Some("subtree"), None) => Ok(Self::subtree(schema, &filter)),
-            (Some("xpath"), Some(select)) => Self::xpath(schema, select, &filter.scope),
+            (None | Some("subtree"), None) => Ok(Self::subtree(shared.schema, &filter)),
+            (Some("xpath"), Some(select)) => Self::xpath(shared, select, &filter.scope),
             (Some("xpath"), None) => Err(Error::missing_attribute(
                 "select",
                 "filter",
@@ -45,8 +49,9 @@ impl Filter {
         Self::Subtree(Siblings::of_filter(schema.root(), filter))
     }
 
-    pub fn xpath(schema: &'static Schema, select: &str, scope: &Scope) -> Result<Self, Error> {
-        parse_xpath(schema, select, scope).map(Self::XPath)
+    pub fn xpath(shared: &Shared, select: &str, scope: &Scope) -> Result<Self, Error> {
+        parse_xpath_within(shared.schema, select, scope, shared.limits.xpath_bounds())
+            .map(Self::XPath)
     }
 
     /// Paths outside which the filter reads nothing.
@@ -62,11 +67,12 @@ impl Filter {
         }
     }
 
-    /// The subtrees of `root` that the filter selects, visiting at most `work` nodes.
-    pub fn select(&self, view: &View, root: &Node, work: u64) -> Result<Vec<Place>, Error> {
+    /// The subtrees of `root` that the filter selects.
+    pub fn select(&self, view: &View, root: &Node, limits: &Limits) -> Result<Vec<Place>, Error> {
+        let work = limits.filter_work;
         match self {
             Self::Everything => Ok(vec![Place::root(root.clone())]),
-            Self::XPath(xpath) => view.select(xpath, root, work),
+            Self::XPath(xpath) => view.max_held(limits.xpath_nodes).select(xpath, root, work),
             Self::Subtree(siblings) => {
                 let mut search = Search {
                     view,
@@ -80,11 +86,14 @@ impl Filter {
     }
 
     /// Says if the notification under `root` passes. One that costs too much does not.
-    pub fn matches(&self, view: &View, root: &Node, work: u64) -> bool {
+    pub fn matches(&self, view: &View, root: &Node, limits: &Limits) -> bool {
         match self {
-            Self::XPath(xpath) => view.matches(xpath, root, work).unwrap_or(false),
+            Self::XPath(xpath) => view
+                .max_held(limits.xpath_nodes)
+                .matches(xpath, root, limits.filter_work)
+                .unwrap_or(false),
             _ => self
-                .select(view, root, work)
+                .select(view, root, limits)
                 .is_ok_and(|selected| !selected.is_empty()),
         }
     }

@@ -69,9 +69,9 @@ impl Query {
         }
         // With the client gone all data is hidden, which cuts a costly filter short.
         let readable = |place: &Place| !client.is_hung_up() && access.may_read(place);
-        let selected =
-            self.filter
-                .select(&self.view(&readable), &root, shared.limits.filter_work)?;
+        let selected = self
+            .filter
+            .select(&self.view(&readable), &root, &shared.limits)?;
         if client.is_hung_up() {
             return Err(Error::operation_failed("the session has ended"));
         }

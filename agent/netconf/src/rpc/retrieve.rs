@@ -51,7 +51,7 @@ pub fn get_config(call: Call, mut parameters: Parameters) -> Outcome {
 }
 
 fn get_from(call: Call, source: Source, mut parameters: Parameters) -> Outcome {
-    let filter = Filter::from_parameter(call.shared.schema, parameters.element("filter"))?;
+    let filter = Filter::from_parameter(call.shared, parameters.element("filter"))?;
     let query = Query::new(source, filter, defaults(&mut parameters)?);
     Ok(Answer::Data(
         BASE,
@@ -61,7 +61,6 @@ fn get_from(call: Call, source: Source, mut parameters: Parameters) -> Outcome {
 
 /// RFC 8526 section 3.1.1.
 pub fn get_data(call: Call, mut parameters: Parameters) -> Outcome {
-    let schema = call.shared.schema;
     let datastore = parameters.required("datastore")?;
     let source = match datastore_name(&datastore)? {
         "operational" => Source::Operational,
@@ -72,8 +71,8 @@ pub fn get_data(call: Call, mut parameters: Parameters) -> Outcome {
         parameters.element("xpath-filter"),
     ) {
         (None, None) => Filter::Everything,
-        (Some(subtree), None) => Filter::subtree(schema, &subtree),
-        (None, Some(xpath)) => Filter::xpath(schema, &xpath.text, &xpath.scope)?,
+        (Some(subtree), None) => Filter::subtree(call.shared.schema, &subtree),
+        (None, Some(xpath)) => Filter::xpath(call.shared, &xpath.text, &xpath.scope)?,
         (Some(_), Some(_)) => {
             return Err(Error::bad_element("xpath-filter", "give one kind of filter").into());
         }

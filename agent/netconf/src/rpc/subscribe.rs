@@ -22,7 +22,7 @@ pub fn create(call: Call, mut parameters: Parameters) -> Outcome {
     {
         return Err(Error::invalid_value(format!("the only stream is {STREAM}")).into());
     }
-    let filter = Filter::from_parameter(call.shared.schema, parameters.element("filter"))?;
+    let filter = Filter::from_parameter(call.shared, parameters.element("filter"))?;
     let period = period(&mut parameters)?;
     let notifier = call.shared.notifier.clone();
     Ok(Answer::Subscribed(Subscription::new(
