@@ -32,6 +32,13 @@ def test_the_hello_and_many_requests_may_come_in_one_read(connect, version):
     assert [int(session.reply().get("message-id")) for _ in range(50)] == list(range(50))
 
 
+def test_the_parameters_of_a_version_are_not_compared(connect):
+    session = connect(version=None)
+    session.stream.sendall(raw.hello("1.0", "1.1?vendor=x"))
+    session.chunked = True
+    session.ok("discard-changes")
+
+
 def test_a_chunk_may_end_inside_a_character(admin):
     edit = f"<edit-config><target><running/></target><config>{motto('日本')}</config></edit-config>"
     admin.stream.sendall(b"".join(b"\n#1\n%c" % byte for byte in raw.rpc(edit)) + b"\n##\n")

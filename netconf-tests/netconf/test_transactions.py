@@ -145,6 +145,12 @@ def test_a_timeout_without_confirmed_is_refused(admin):
     assert admin.motto() is None
 
 
+def test_confirmed_false_is_not_taken_for_confirmed(admin):
+    with pytest.raises(Refused, match=r"^invalid-value"):
+        propose(admin, "final", confirmed="false")
+    assert admin.motto() is None
+
+
 def rollback(session, commit):
     session.call(
         f'<rollback xmlns="urn:segue:yang:agent"><commit-id>{commit}</commit-id></rollback>'

@@ -1,5 +1,7 @@
 //! Where the configuration in the operational datastore came from (RFC 8342 section 5.3.4).
 
+use std::collections::BTreeSet;
+
 use segue_datastore::{Node, Place};
 
 use crate::names::ORIGIN;
@@ -28,13 +30,12 @@ pub fn annotate(place: &Place, intended: &Node, attributes: &mut String) {
 /// An `origin-filter` or a `negated-origin-filter`.
 pub struct OriginFilter {
     /// Names of `ietf-origin` identities. Those that we report derive from none but the base.
-    pub origins: Vec<String>,
+    pub origins: BTreeSet<&'static str>,
     pub negated: bool,
 }
 
 impl OriginFilter {
     pub fn passes(&self, place: &Place, intended: &Node) -> bool {
-        of(place, intended)
-            .is_none_or(|origin| self.origins.iter().any(|listed| listed == origin) != self.negated)
+        of(place, intended).is_none_or(|origin| self.origins.contains(origin) != self.negated)
     }
 }

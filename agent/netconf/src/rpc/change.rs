@@ -127,7 +127,7 @@ pub fn validate(call: Call, mut parameters: Parameters) -> Outcome {
 pub fn commit(call: Call, mut parameters: Parameters) -> Outcome {
     let seconds = parameters.parse::<NonZeroU32>("confirm-timeout", "1 to 4294967295 seconds")?;
     let persist = parameters.text("persist");
-    let confirmed = parameters.flag("confirmed");
+    let confirmed = parameters.flag("confirmed")?;
     // Going on would make final what the client meant to be able to undo.
     if !confirmed && (seconds.is_some() || persist.is_some()) {
         return Err(missing("confirmed").into());

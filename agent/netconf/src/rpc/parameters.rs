@@ -1,5 +1,6 @@
 //! The parameters of NETCONF's own operations.
 
+use std::collections::BTreeSet;
 use std::str::FromStr;
 
 use segue_datastore::xml::{Element, Reader, Start};
@@ -28,13 +29,12 @@ impl Parameters {
         known: &[&'static str],
     ) -> Result<Self, Error> {
         let mut parameters = Self::default();
-        let mut seen = Vec::new();
+        let mut seen = BTreeSet::new();
         while let Some(start) = reader.next_child()? {
             let name = recognise(&start, known)?;
-            if seen.contains(&name) && !REPEATABLE.contains(&name) {
+            if !seen.insert(name) && !REPEATABLE.contains(&name) {
                 return Err(Error::bad_element(name, format!("<{name}> is given twice")));
             }
-            seen.push(name);
             match name {
                 "config" => parameters.config = Some(Edit::read_leniently(reader, schema)?),
                 "source" | "target" => parameters.read_choice(reader, schema, name)?,
@@ -75,12 +75,25 @@ impl Parameters {
         Some(self.elements.swap_remove(index).1)
     }
 
+    /// Every value of a leaf-list.
+    pub fn all(&mut self, name: &str) -> impl Iterator<Item = Element> {
+        let taken = self
+            .elements
+            .extract_if(.., move |(given, _)| *given == name);
+        taken.map(|(_, element)| element)
+    }
+
     pub fn required(&mut self, name: &str) -> Result<Element, Error> {
         self.element(name).ok_or_else(|| missing(name))
     }
 
-    pub fn flag(&mut self, name: &str) -> bool {
-        self.element(name).is_some()
+    /// A leaf of type `empty`. To take `false` for its presence would do the opposite of what is meant.
+    pub fn flag(&mut self, name: &str) -> Result<bool, Error> {
+        match self.text(name).as_deref() {
+            None => Ok(false),
+            Some("" | "true") => Ok(true),
+            Some(_) => Err(invalid(name, "empty, or left out")),
+        }
     }
 
     pub fn text(&mut self, name: &str) -> Option<String> {

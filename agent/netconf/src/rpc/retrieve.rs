@@ -1,5 +1,6 @@
 //! Operations that read.
 
+use std::collections::BTreeSet;
 use std::num::NonZeroU16;
 
 use segue_datastore::xml::escape;
@@ -85,7 +86,7 @@ pub fn get_data(call: Call, mut parameters: Parameters) -> Outcome {
     let query = Query {
         config: parameters.parse("config-filter", "true or false")?,
         origins: origin_filter(&mut parameters)?,
-        with_origin: parameters.flag("with-origin"),
+        with_origin: parameters.flag("with-origin")?,
         tag_set_defaults: source == Source::Operational && defaults == Defaults::ReportAllTagged,
         max_depth: max_depth(&mut parameters)?,
         ..Query::new(source, filter, defaults)
@@ -114,13 +115,12 @@ fn max_depth(parameters: &mut Parameters) -> Result<Option<u16>, Error> {
 
 fn origin_filter(parameters: &mut Parameters) -> Result<Option<OriginFilter>, Error> {
     let mut read = |name| {
-        let origins = std::iter::from_fn(|| parameters.element(name)).map(|element| {
-            let origin = identity(&element, ORIGIN).filter(|origin| ORIGINS.contains(origin));
-            origin
-                .map(String::from)
+        let origins = parameters.all(name).map(|element| {
+            let given = identity(&element, ORIGIN);
+            (ORIGINS.into_iter().find(|&origin| Some(origin) == given))
                 .ok_or_else(|| invalid(name, "an origin of ietf-origin"))
         });
-        origins.collect::<Result<Vec<_>, _>>()
+        origins.collect::<Result<BTreeSet<_>, _>>()
     };
     match (read("origin-filter")?, read("negated-origin-filter")?) {
         (origins, negated) if origins.is_empty() && negated.is_empty() => Ok(None),

@@ -47,9 +47,10 @@ pub fn read(message: &[u8], limits: &Limits) -> Result<Framing, Error> {
         .children
         .iter()
         .filter(|child| child.start.name == "capabilities");
+    // A version's parameters are not compared.
     let offered: Vec<&str> = lists
         .flat_map(|list| &list.children)
-        .map(|uri| uri.text.trim())
+        .filter_map(|uri| uri.text.trim().split('?').next())
         .collect();
     if offered.contains(&BASE_1_1) {
         Ok(Framing::Chunked)
