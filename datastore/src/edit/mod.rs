@@ -110,6 +110,17 @@ impl Item {
         }
     }
 
+    fn anchors(&self, path: &Path, found: &mut Vec<Path>) {
+        for child in &self.children {
+            if let Some(Position::Before(keys) | Position::After(keys)) = &child.directives.position
+            {
+                let (schema, keys) = (child.node.schema(), keys.clone());
+                found.push(path.with(Step { schema, keys }));
+            }
+            child.anchors(&path.join(&child.node), found);
+        }
+    }
+
     /// Whether the edit sets the node that `steps` lead to from here.
     fn writes(&self, steps: &[Step], inherited: Operation) -> bool {
         let operation = self.directives.operation.unwrap_or(inherited);
@@ -188,6 +199,13 @@ impl Edit {
     pub fn visit(&self, default_operation: Operation, mut visit: impl FnMut(&Path, Operation)) {
         self.root
             .visit(&mut Path::root(), default_operation, &mut visit);
+    }
+
+    /// The entries that the edit inserts others before or after.
+    pub fn anchors(&self) -> Vec<Path> {
+        let mut found = Vec::new();
+        self.root.anchors(&Path::root(), &mut found);
+        found
     }
 }
 

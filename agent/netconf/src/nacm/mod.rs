@@ -1,5 +1,6 @@
 //! The NETCONF Access Control Model (RFC 8341).
 
+mod guess;
 mod redact;
 mod rule;
 mod write;

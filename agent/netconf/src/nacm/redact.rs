@@ -9,8 +9,17 @@ const WITHHELD: &str =
     "the configuration is not valid; the details may concern data that you may not read";
 
 impl Access {
-    /// Takes out of an error about stored data what the user could not have read.
-    pub fn redact(&self, error: &mut Error) {
+    /// Takes out of errors about stored data what the user could not have read.
+    pub fn redact(&self, errors: &mut [Error]) {
+        if self.is_unrestricted() {
+            return;
+        }
+        errors.iter_mut().for_each(|error| self.redact_one(error));
+        // Its place among the others would tell how a hidden key sorts.
+        errors.sort_by_key(|error| error.path.is_none());
+    }
+
+    fn redact_one(&self, error: &mut Error) {
         let (Some(policy), Some(path)) = (&self.policy, &error.path) else {
             return;
         };

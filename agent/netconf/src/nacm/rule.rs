@@ -112,21 +112,16 @@ impl Rule {
             && matches!(self.scope, Scope::Anything | Scope::Data(_))
     }
 
-    /// Says if the rule permits some change below `path`.
-    pub fn permits_writing_below(&self, path: &Path) -> bool {
+    /// The node that the rule names, if that lies below `path`.
+    pub fn target_below(&self, path: &Path) -> Option<Path> {
         let Scope::Data(scope) = &self.scope else {
-            return false;
+            return None;
         };
-        let Some(steps) = scope.steps.get(..path.steps.len()) else {
-            return false;
-        };
-        let writes = |right: &Right| !matches!(right, Right::Read | Right::Exec);
-        self.permit
-            && self.rights.iter().any(writes)
-            && steps.len() < scope.steps.len()
-            && path.starts_with(&Path {
-                steps: steps.to_vec(),
-            })
+        let (above, below) = scope.steps.split_at_checked(path.steps.len())?;
+        let mut shared = above.iter().zip(&path.steps);
+        (!below.is_empty() && shared.all(|(ours, theirs)| ours.covers(theirs))).then(|| Path {
+            steps: [&path.steps, below].concat(),
+        })
     }
 
     pub fn matches(&self, right: Right, object: &Object) -> bool {

@@ -3,11 +3,19 @@
 use std::sync::atomic::Ordering::Relaxed;
 
 use segue_datastore::{
-    Defaults, DifferenceKind, Edit, Error, Node, Operation, Path, Place, Step, View, differences,
+    Defaults, DifferenceKind, Error, Node, Path, Place, Step, View, differences,
 };
 
 use super::Access;
 use super::rule::Right;
+
+/// What a change has been found to lack a right for.
+#[derive(Default)]
+struct Denied {
+    /// Hidden nodes are not told apart, as the order in which they are met is that of their keys.
+    hidden: bool,
+    first_readable: Option<(Right, Path)>,
+}
 
 impl Access {
     /// Checks every node that differs between `old` and `new`.
@@ -15,87 +23,56 @@ impl Access {
         if self.is_unrestricted() {
             return Ok(());
         }
-        let mut denied = None;
+        let mut denied = Denied::default();
         differences(old, new, &mut |difference| {
             let place = &difference.place;
-            denied = denied.take().or_else(|| match difference.kind {
-                DifferenceKind::Created => self.first_denied(Right::Create, place),
-                DifferenceKind::Deleted if is_displaced(place, new) => None,
-                DifferenceKind::Deleted => self.first_denied(Right::Delete, place),
-                DifferenceKind::Modified => self.denied(Right::Update, place),
-            });
-        });
-        denied.map_or(Ok(()), |(right, path)| Err(self.refusal(right, path)))
-    }
-
-    fn denied(&self, right: Right, place: &Place) -> Option<(Right, Path)> {
-        let schema = place.schema();
-        let permitted = schema.is_structural() || self.may(right, schema, &|| place.path());
-        (!permitted).then(|| (right, place.path()))
-    }
-
-    fn first_denied(&self, right: Right, place: &Place) -> Option<(Right, Path)> {
-        self.denied(right, place).or_else(|| {
-            let mut children = place.node().children();
-            children.find_map(|child| self.first_denied(right, &place.child(child.clone())))
-        })
-    }
-
-    /// Refuses, before it is tried, an edit whose outcome would tell of data that the user may not
-    /// read: `data-exists`, `data-missing`, or `<ok/>` for a guess that changes nothing.
-    pub fn check_edit(
-        &self,
-        edit: &Edit,
-        default_operation: Operation,
-        old: &Node,
-    ) -> Result<(), Error> {
-        let Some(policy) = &self.policy else {
-            return Ok(());
-        };
-        let mut denied = None;
-        edit.visit(default_operation, |path, operation| {
-            let Some(schema) = path
-                .schema()
-                .filter(|node| !node.is_structural() && !node.is_key)
-            else {
-                return;
-            };
-            let may = |right| self.may(right, schema, &|| path.clone());
-            let (right, permitted) = match operation {
-                Operation::Create => (Right::Create, may(Right::Create)),
-                Operation::Delete | Operation::Remove => (Right::Delete, may(Right::Delete)),
-                Operation::Merge | Operation::Replace | Operation::None => {
-                    let is_set = || schema.has_value() && old.get(path).is_some();
-                    let leads_on = || {
-                        policy
-                            .rules
-                            .iter()
-                            .any(|rule| rule.permits_writing_below(path))
-                    };
-                    (
-                        Right::Update,
-                        may(Right::Update) || leads_on() || (may(Right::Create) && !is_set()),
-                    )
-                }
-            };
-            if denied.is_none() && !permitted && !self.may_read_path(path) {
-                denied = Some((right, path.clone()));
+            match difference.kind {
+                _ if denied.first_readable.is_some() => {}
+                DifferenceKind::Created => self.check_subtree(Right::Create, place, &mut denied),
+                DifferenceKind::Deleted if is_displaced(place, new) => {}
+                DifferenceKind::Deleted => self.check_subtree(Right::Delete, place, &mut denied),
+                DifferenceKind::Modified => self.check_node(Right::Update, place, &mut denied),
             }
         });
-        denied.map_or(Ok(()), |(right, path)| Err(self.refusal(right, path)))
+        match denied.first_readable {
+            Some((right, path)) => Err(self.refusal(right.name(), path)),
+            None if denied.hidden => Err(self.refusal("change", Path::root())),
+            None => Ok(()),
+        }
     }
 
-    fn refusal(&self, right: Right, mut path: Path) -> Error {
+    fn check_node(&self, right: Right, place: &Place, denied: &mut Denied) {
+        let schema = place.schema();
+        if schema.is_structural() || self.may(right, schema, &|| place.path()) {
+            return;
+        }
+        match place.path() {
+            path if self.may_read_path(&path) => denied.first_readable = Some((right, path)),
+            _ => denied.hidden = true,
+        }
+    }
+
+    fn check_subtree(&self, right: Right, place: &Place, denied: &mut Denied) {
+        self.check_node(right, place, denied);
+        for child in place.node().children() {
+            if denied.first_readable.is_none() {
+                self.check_subtree(right, &place.child(child.clone()), denied);
+            }
+        }
+    }
+
+    /// Counts a denial, and points at as much of `path` as the user may read.
+    pub(super) fn refusal(&self, verb: &str, mut path: Path) -> Error {
         self.denials.data_writes.fetch_add(1, Relaxed);
         while !self.may_read_path(&path) {
             path.steps.pop();
         }
-        let error = Error::access_denied(format!("you may not {} this data", right.name()));
         if path.steps.is_empty() {
-            error
-        } else {
-            error.at(path)
+            return Error::access_denied(format!(
+                "you may not {verb} data that is hidden from you"
+            ));
         }
+        Error::access_denied(format!("you may not {verb} this data")).at(path)
     }
 }
 

@@ -40,9 +40,7 @@ impl Call<'_> {
             action(datastore, &actor).map_err(Into::into)
         });
         result.map(|()| Answer::Ok).map_err(|mut errors: Errors| {
-            errors
-                .iter_mut()
-                .for_each(|error| self.access.redact(error));
+            self.access.redact(&mut errors);
             errors
         })
     }

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::time::{Duration, Instant};
 
 use segue_datastore::{
-    Actor, CommitOptions, EditOptions, Error, Node, Operation, Place, Target, TestOption,
+    Actor, CommitOptions, Datastore, EditOptions, Error, Node, Operation, Place, Target, TestOption,
 };
 
 use super::parameters::{Parameters, missing};
@@ -63,13 +63,16 @@ fn edit(call: &Call, target: Target, mut parameters: Parameters) -> Outcome {
     };
     let edit = parameters.config().ok_or_else(|| missing("config"))?;
     call.act(|datastore, actor| {
-        call.access.check_edit(
-            &edit,
-            options.default_operation,
-            &datastore.snapshot(target),
-        )?;
+        let stored = compared_with(datastore, target);
+        call.access
+            .check_edit(&edit, options.default_operation, &stored)?;
         datastore.edit(actor, target, &edit, options)
     })
+}
+
+/// What is written to `target` is compared with these, at once or by a later `<commit>`.
+fn compared_with(datastore: &Datastore, target: Target) -> [Node; 3] {
+    [target, Target::Running, Target::Candidate].map(|target| datastore.snapshot(target))
 }
 
 pub fn copy_config(call: Call, mut parameters: Parameters) -> Outcome {
@@ -77,13 +80,11 @@ pub fn copy_config(call: Call, mut parameters: Parameters) -> Outcome {
     // It shapes only what is written to a URL (RFC 6243 section 4.5.1).
     retrieve::defaults(&mut parameters)?;
     if let Some(edit) = parameters.config() {
-        call.access.check_edit(
-            &edit,
-            Operation::Replace,
-            &call.shared.store.snapshot(target),
-        )?;
-        let config = edit.into_config()?;
-        return call.act(|datastore, actor| datastore.replace(actor, target, config));
+        return call.act(|datastore, actor| {
+            let stored = compared_with(datastore, target);
+            call.access.check_edit(&edit, Operation::Replace, &stored)?;
+            datastore.replace(actor, target, edit.into_config()?)
+        });
     }
     let source = call.source(&parameters.required("source")?)?;
     if source == target {
