@@ -2,7 +2,7 @@
 
 use super::attributes::missing_anchor;
 use super::{Edit, Item, Operation};
-use crate::tree::Position;
+use crate::tree::{Moves, Position};
 use crate::{Error, Errors, Node, Path, Step, Text};
 
 impl Edit {
@@ -45,19 +45,28 @@ impl Application {
     }
 
     fn children(&mut self, item: &Item, node: &mut Node, operation: Operation) {
+        let mut moves = Moves::default();
         for child in &item.children {
             if self.has_stopped() {
-                return;
+                break;
             }
             self.path.steps.push(Step::to(&child.node));
-            if let Err(error) = self.item(child, node, operation) {
+            if let Err(error) = self.item(child, node, operation, &mut moves) {
                 self.errors.push(error.at(self.path.clone()));
             }
             self.path.steps.pop();
+            moves.forget_emptied(node);
         }
+        moves.finish(node);
     }
 
-    fn item(&mut self, item: &Item, parent: &mut Node, inherited: Operation) -> Result<(), Error> {
+    fn item(
+        &mut self,
+        item: &Item,
+        parent: &mut Node,
+        inherited: Operation,
+        moves: &mut Moves,
+    ) -> Result<(), Error> {
         let (schema, keys) = (item.node.schema(), item.node.keys());
         let operation = item.directives.operation.unwrap_or(inherited);
         let existing = parent.counterpart(&item.node);
@@ -99,7 +108,9 @@ impl Application {
         }
         parent.remove_rivals(schema);
         parent.insert(node);
-        position.map_or(Ok(()), |position| reposition(parent, &item.node, position))
+        position.map_or(Ok(()), |position| {
+            reposition(parent, &item.node, position, moves)
+        })
     }
 
     /// The node that results from all of an item but the children that have attributes.
@@ -144,6 +155,7 @@ fn reposition(
     parent: &mut Node,
     named: &Node,
     position: &Position<Vec<Text>>,
+    moves: &mut Moves,
 ) -> Result<(), Error> {
     let find = |keys: &[Text]| {
         (parent.find(named.schema(), keys).cloned()).ok_or_else(|| missing_anchor(named.schema()))
@@ -154,6 +166,6 @@ fn reposition(
         Position::Before(anchor) => Position::Before(find(anchor)?),
         Position::After(anchor) => Position::After(find(anchor)?),
     };
-    parent.reposition(find(&named.keys())?, &position);
+    moves.add(parent, named, &position);
     Ok(())
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use segue_yang::{Schema, SchemaRef};
 
-use super::entries::{Entries, Position};
+use super::entries::Entries;
 use super::node::{Body, Node, schema_child};
 use super::{Step, Text};
 
@@ -135,10 +135,10 @@ impl Node {
         }
     }
 
-    /// Moves an entry of a user-ordered list. The entry and the anchor are children of this node.
-    pub(crate) fn reposition(&mut self, entry: Node, position: &Position<Node>) {
-        if let Some(Body::Entries(entries)) = self.slot_mut(entry.schema).map(|s| &mut s.body) {
-            entries.reposition(entry, position);
+    pub(super) fn entries_mut(&mut self, list: SchemaRef) -> Option<&mut Entries> {
+        match &mut self.slot_mut(list)?.body {
+            Body::Entries(entries) => Some(entries),
+            _ => None,
         }
     }
 

@@ -2,8 +2,8 @@
 
 use segue_yang::SchemaRef;
 
-use super::Node;
-use super::entries::{Position, Remainder};
+use super::entries::Remainder;
+use super::{Moves, Node, Position};
 use crate::Place;
 
 /// One child in the old and the new version of its parent.
@@ -156,19 +156,20 @@ fn rebase_order(base: Option<&Node>, changed: &Node, list: SchemaRef, target: &m
         .iter()
         .rposition(has_stayed)
         .map_or(0, |last| last + 1);
-    let mut previous = None;
+    let (mut previous, mut moves) = (None, Moves::default());
     for (index, entry) in entries.iter().enumerate() {
-        let Some(ours) = target.counterpart(entry).cloned() else {
+        if target.counterpart(entry).is_none() {
             continue;
-        };
+        }
         if !has_stayed(entry) {
             let position = match previous.and_then(|previous| target.counterpart(previous)) {
                 _ if index >= end => Position::Last,
                 Some(previous) => Position::After(previous.clone()),
                 None => Position::First,
             };
-            target.reposition(ours, &position);
+            moves.add(target, entry, &position);
         }
         previous = Some(*entry);
     }
+    moves.finish(target);
 }

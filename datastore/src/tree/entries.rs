@@ -8,7 +8,7 @@ use super::node::{Body, Node};
 
 const PAGE_SIZE: usize = 32;
 /// The gap between the ranks of appended entries, which leaves room to insert.
-const RANK_GAP: i64 = 1 << 20;
+pub(super) const RANK_GAP: i64 = 1 << 20;
 
 /// Tells whether an entry comes before or after the one that is looked for.
 type Probe<'p> = &'p dyn Fn(&Node) -> Ordering;
@@ -25,15 +25,6 @@ pub(super) struct Entries {
 enum Page {
     Leaf(Vec<Node>),
     Branch(usize, Vec<Arc<Page>>),
-}
-
-/// Where an entry of a user-ordered list goes.
-#[derive(Clone, Debug)]
-pub(crate) enum Position<Anchor> {
-    First,
-    Last,
-    Before(Anchor),
-    After(Anchor),
 }
 
 impl Entries {
@@ -110,39 +101,20 @@ impl Entries {
         }
     }
 
-    /// Moves `entry`, which is in the list, changing no other rank while there is room.
-    pub fn reposition(&mut self, mut entry: Node, position: &Position<Node>) {
-        let is_entry = |other: &Node| other.compare_entries(&entry).is_eq();
-        if matches!(position, Position::Before(anchor) | Position::After(anchor) if is_entry(anchor))
-        {
-            return;
-        }
-        let others = || Iter::by_key(self).filter(|e| !is_entry(e)).map(|e| e.rank);
-        let (lower, upper) = match position {
-            Position::Last if entry.rank == self.last_rank => return,
-            Position::Last => (Some(self.last_rank), None),
-            Position::First => (None, others().min()),
-            Position::Before(next) => (others().filter(|&r| r < next.rank).max(), Some(next.rank)),
-            Position::After(last) => (Some(last.rank), others().filter(|&r| r > last.rank).min()),
-        };
-        entry.rank = match (lower, upper) {
-            (Some(lower), Some(upper)) if upper - lower < 2 => self.make_room_after(lower),
-            (Some(lower), Some(upper)) => lower.midpoint(upper),
-            (Some(lower), None) => lower + RANK_GAP,
-            (None, Some(upper)) => upper - RANK_GAP,
-            (None, None) => return,
-        };
-        self.put(entry);
+    pub fn is_last(&self, entry: &Node) -> bool {
+        entry.rank == self.last_rank
     }
 
-    /// Pushes up all ranks above `rank`, and gives one in the gap.
-    fn make_room_after(&mut self, rank: i64) -> i64 {
-        let later = Iter::by_key(self).filter(|entry| entry.rank > rank);
-        for mut entry in later.cloned().collect::<Vec<_>>() {
-            entry.rank += 2 * RANK_GAP;
-            self.put(entry);
-        }
-        rank + RANK_GAP
+    /// Moves `entry` to the end, and gives its new rank.
+    pub fn put_last(&mut self, mut entry: Node) -> i64 {
+        entry.rank = self.last_rank + RANK_GAP;
+        self.put(entry);
+        self.last_rank
+    }
+
+    /// Frees the ranks above `rank`, of which no entry may have one.
+    pub fn end_at(&mut self, rank: i64) {
+        self.last_rank = rank;
     }
 }
 

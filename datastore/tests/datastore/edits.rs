@@ -291,13 +291,10 @@ fn insert_places_entries_and_their_order_is_stored() {
         assert_eq!(names(&bench), order);
     }
     // Each of these halves the same gap, until there is none.
-    let crowd = ('A'..='Z').map(|name| {
-        keeper(
-            &name.to_string(),
-            "yang:insert='before' yang:key=\"[name='m']\"",
-        )
-    });
-    bench.edit(&crowd.collect::<String>()).unwrap();
+    for name in 'A'..='Z' {
+        let before_m = "yang:insert='before' yang:key=\"[name='m']\"";
+        bench.edit(&keeper(&name.to_string(), before_m)).unwrap();
+    }
     assert_eq!(
         names(&bench.reopen(schema(), false)),
         "cABCDEFGHIJKLMNOPQRSTUVWXYZmaz"

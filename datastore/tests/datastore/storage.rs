@@ -310,6 +310,25 @@ fn data_that_a_changed_module_forbids_is_refused_and_kept() {
 }
 
 #[test]
+fn entries_stored_before_their_list_became_user_ordered_can_be_moved() {
+    let unordered = zoo_alone(|text| text.replace("ordered-by user;", ""));
+    let mut bench = Bench::with("").reopen(unordered, false);
+    let days = document("<holiday>1</holiday><holiday>2</holiday><holiday>3</holiday>");
+    bench
+        .store
+        .seed(Node::from_xml(unordered, &days).unwrap())
+        .unwrap();
+    let mut bench = bench.reopen(schema(), false);
+    bench
+        .edit("<holiday yang:insert='after' yang:value='2'>1</holiday>")
+        .unwrap();
+    assert_eq!(
+        bench.reopen(schema(), false).running().texts("holiday"),
+        ["2", "1", "3"]
+    );
+}
+
+#[test]
 fn a_module_that_demands_data_can_be_added_and_then_satisfied() {
     let strict = zoo_alone(|text| {
         text.replace(

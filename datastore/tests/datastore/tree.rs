@@ -45,6 +45,51 @@ fn a_large_list_acts_as_a_sorted_map_and_differs_only_where_it_was_changed() {
     }
 }
 
+/// One random change to the keepers `model`, made there too. Gives its XML.
+fn change_keepers(model: &mut Vec<u32>, names: u32, random: &mut StdRng) -> String {
+    let name = random.random_range(0..names);
+    let place = |model: &[u32], name| model.iter().position(|&other| other == name);
+    let anchor = model.get(random.random_range(0..=model.len())).copied();
+    let anchor = anchor.filter(|&anchor| anchor != name);
+    let was_at = place(model, name).inspect(|&at| _ = model.remove(at));
+    let next_to = |side, anchor| format!("yang:insert='{side}' yang:key=\"[name='{anchor}']\"");
+    let (attributes, at) = match (random.random_range(0..7), anchor) {
+        (0, _) => ("yang:insert='first'".into(), Some(0)),
+        (1, _) => ("yang:insert='last'".into(), Some(model.len())),
+        (2, Some(anchor)) => (next_to("before", anchor), place(model, anchor)),
+        (3, Some(anchor)) => (
+            next_to("after", anchor),
+            place(model, anchor).map(|at| at + 1),
+        ),
+        (4, _) => ("nc:operation='merge'".into(), was_at.or(Some(model.len()))),
+        _ => ("nc:operation='remove'".into(), None),
+    };
+    at.inspect(|&at| model.insert(at, name));
+    format!("<keeper {attributes}><name>{name}</name></keeper>")
+}
+
+#[test]
+fn the_moves_of_one_edit_act_as_if_made_one_at_a_time() {
+    let mut random = StdRng::seed_from_u64(1);
+    // A short list is often emptied; a long one keeps entries that do not move.
+    for names in [3, 40] {
+        let (mut root, mut model) = (Node::root(schema()), Vec::new());
+        for _ in 0..200 {
+            let changes = random.random_range(1..20);
+            let xml: String = (0..changes)
+                .map(|_| change_keepers(&mut model, names, &mut random))
+                .collect();
+            let (old, edit) = (root.clone(), Edit::from_xml(schema(), &document(&xml)));
+            edit.unwrap()
+                .apply(&mut root, Operation::Merge, false)
+                .unwrap();
+            let found = root.entries("keeper").filter_map(|k| k.parse("name"));
+            assert_eq!(found.collect::<Vec<u32>>(), model, "{xml}");
+            assert!(Delta::between(&old, &root).changes.len() <= changes);
+        }
+    }
+}
+
 #[test]
 fn a_static_route_is_a_record_of_its_own() {
     let routing = |hop: &str| {
