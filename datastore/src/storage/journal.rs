@@ -48,7 +48,7 @@ impl Commit {
 #[derive(Clone)]
 pub(super) struct Entry {
     pub sequence: u64,
-    /// `None` for a change to startup.
+    /// `None` for a change to startup, or a confirmation that changes no record.
     pub commit: Option<Commit>,
 }
 

@@ -171,16 +171,15 @@ impl Storage {
         if delta.is_empty() && head == self.latest() {
             return Ok(());
         }
-        let entry = (!delta.is_empty()).then(|| Entry {
+        let entry = Entry {
             sequence: head.sequence + 1,
             commit,
-        });
+        };
         self.all_or_nothing(|storage| {
             // After a failure, that first repairs the head's file too.
             storage.database()?;
             storage.head_file.upgrade()?;
             if space == Space::Running
-                && let Some(entry) = &entry
                 && let Some(records) = storage.small_records(delta)
                 && storage.head_file.append(Recent {
                     entry: entry.clone(),
@@ -190,7 +189,7 @@ impl Storage {
             {
                 return Ok(());
             }
-            storage.write_database(space, delta, entry, head)
+            storage.write_database(space, delta, Some(entry), head)
         })
     }
 

@@ -194,7 +194,8 @@ fn a_confirmed_commit_that_fails_leaves_no_timer() {
 #[test]
 fn an_unconfirmed_commit_is_undone_at_the_next_start_however_long_its_series() {
     let mut bench = Bench::with(&motto("old"));
-    for n in 0..60 {
+    // More than the history holds, and than can wait in the head's file.
+    for n in 0..140 {
         bench
             .commit(1, &motto(n), confirmed(None), Instant::now())
             .unwrap();
@@ -208,7 +209,7 @@ fn an_unconfirmed_commit_is_undone_at_the_next_start_however_long_its_series() {
         let store = open(folder.path(), schema(), false).unwrap();
         assert_eq!(
             (store.snapshot(Running), store.history().last().unwrap().id),
-            (config(&motto("old")), 62)
+            (config(&motto("old")), 142)
         );
     }
 }

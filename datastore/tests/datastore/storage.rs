@@ -242,16 +242,26 @@ fn damage_to_the_recent_commits_is_refused() {
 }
 
 #[test]
-fn an_unconfirmed_commit_is_undone_from_the_database_and_the_recent_commits() {
-    let mut bench = with_commits(1);
-    bench.edit_as(1, Target::Candidate, &motto(2)).unwrap();
-    let confirmed = CommitOptions {
-        confirmed: Some(Duration::from_secs(60)),
-        ..CommitOptions::default()
-    };
-    (bench.store.commit(&session(1), confirmed, Instant::now())).unwrap();
-    (3..200).for_each(|n| bench.edit(&motto(n)).unwrap());
-    assert_eq!(bench.reopen(schema(), false).running(), config(&motto(1)));
+fn a_confirmation_that_changes_nothing_is_stored_wherever_it_falls() {
+    // It takes the last free sector, or finds none.
+    for earlier in [61, 62] {
+        let mut bench = with_commits(earlier);
+        bench.edit_as(1, Target::Candidate, &motto("new")).unwrap();
+        for confirmed in [Some(Duration::from_secs(60)), None] {
+            let options = CommitOptions {
+                confirmed,
+                ..CommitOptions::default()
+            };
+            (bench.store.commit(&session(1), options, Instant::now())).unwrap();
+        }
+        let mut bench = bench.reopen(schema(), false);
+        assert_eq!(bench.running(), config(&motto("new")));
+        bench.store.rollback(&session(1), earlier.into()).unwrap();
+        assert_eq!(
+            bench.reopen(schema(), false).running(),
+            config(&motto(earlier))
+        );
+    }
 }
 
 #[test]
