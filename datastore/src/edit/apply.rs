@@ -82,11 +82,17 @@ impl Application {
                     "It cannot be deleted, because it does not exist.",
                 ));
             }
+            // RFC 6243 section 4.5.2.
+            (Operation::None, _) if item.directives.to_default => {
+                return Err(Error::invalid_value(
+                    "A node marked as the default needs the operation merge, replace or create.",
+                ));
+            }
             (Operation::None, None) if schema.has_value() => return Ok(()),
             (Operation::None, None) if !schema.is_structural() => return Err(missing_level()),
             _ => {}
         }
-        if operation.removes() || (item.directives.to_default && operation != Operation::None) {
+        if operation.removes() || item.directives.to_default {
             parent.remove(schema, &keys);
             return Ok(());
         }

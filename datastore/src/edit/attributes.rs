@@ -38,9 +38,9 @@ pub(super) fn directives(
                 directives.position = Some(position(schema, start, value, &reader.scope())?);
             }
             (YANG_NAMESPACE, "insert") => {
-                return Err(bad(
-                    "Only an entry of a list that is ordered-by user has a position.",
-                ));
+                // RFC 7950 section 8.3.1.
+                let message = "Only an entry of a list that is ordered-by user has a position.";
+                return Err(Error::unknown_attribute(name, &schema.name, message));
             }
             (YANG_NAMESPACE, "key" | "value")
                 if start.attribute(YANG_NAMESPACE, "insert").is_some() => {}

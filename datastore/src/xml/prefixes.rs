@@ -7,7 +7,7 @@ use segue_yang::{Base, Module, Schema, SchemaRef};
 
 use crate::Text;
 
-const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
+pub(super) const XML_NAMESPACE: &str = "http://www.w3.org/XML/1998/namespace";
 
 /// The namespace declarations in force at some place in a document.
 #[derive(Clone, Debug, Default)]

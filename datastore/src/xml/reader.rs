@@ -1,17 +1,21 @@
 //! A pull parser that resolves namespaces, bounds nesting, and refuses DTDs and entities.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use quick_xml::XmlVersion;
 use quick_xml::events::{BytesRef, BytesStart, Event};
+use segue_yang::xpath::is_name_char;
 
 use super::Scope;
+use super::prefixes::XML_NAMESPACE;
 use crate::{Error, Text};
 
 const DEFAULT_MAX_DEPTH: usize = 128;
 /// Bounds both the attributes of an element and the namespace declarations in force.
 const MAX_ATTRIBUTES: usize = 256;
 const MAX_NAMESPACE_LENGTH: usize = 2048;
+const XMLNS_NAMESPACE: &str = "http://www.w3.org/2000/xmlns/";
 
 /// Reads a document one element at a time.
 ///
@@ -215,7 +219,11 @@ impl<'t> Reader<'t> {
         for attribute in attributes.iter_mut().filter(|a| !a.prefix.is_empty()) {
             attribute.namespace = namespace(&attribute.prefix)?;
         }
+        require_distinct(&attributes, offset)?;
         let (prefix, name) = split_name(tag.name().0, offset)?;
+        if prefix == "xml" {
+            return Err(malformed("no element has the prefix \"xml\"", offset));
+        }
         let start = Start {
             name: name.into(),
             namespace: namespace(prefix)?,
@@ -244,8 +252,8 @@ fn read_attributes(
                 let message = format!("A namespace is longer than {MAX_NAMESPACE_LENGTH} bytes.");
                 return Err(Error::too_big(message).at_offset(offset));
             }
-            ("", "xmlns") => *scope = scope.with("", &value),
-            ("xmlns", prefix) => *scope = scope.with(prefix, &value),
+            ("", "xmlns") => *scope = declared(scope, "", &value, offset)?,
+            ("xmlns", prefix) => *scope = declared(scope, prefix, &value, offset)?,
             (prefix, name) => attributes.push(Attribute {
                 prefix: prefix.into(),
                 name: name.into(),
@@ -261,11 +269,44 @@ fn read_attributes(
     Ok(attributes)
 }
 
+/// Refuses the declarations that XML forbids, with which stored anydata would spoil every reply.
+fn declared(scope: &Scope, prefix: &str, namespace: &str, offset: usize) -> Result<Scope, Error> {
+    let is_forbidden = (prefix == "xml") != (namespace == XML_NAMESPACE)
+        || prefix == "xmlns"
+        || namespace == XMLNS_NAMESPACE
+        || (namespace.is_empty() && !prefix.is_empty());
+    match is_forbidden {
+        true => Err(malformed(
+            format!("the prefix \"{prefix:.64}\" cannot stand for \"{namespace:.64}\""),
+            offset,
+        )),
+        false => Ok(scope.with(prefix, namespace)),
+    }
+}
+
+/// quick-xml compares attributes as they are written, but two prefixes may have one namespace.
+fn require_distinct(attributes: &[Attribute], offset: usize) -> Result<(), Error> {
+    let mut seen = BTreeSet::new();
+    let mut prefixed = attributes
+        .iter()
+        .filter(|attribute| !attribute.prefix.is_empty());
+    match prefixed.find(|a| !seen.insert((a.name.as_str(), a.namespace.as_str()))) {
+        Some(Attribute { name, .. }) => Err(malformed(
+            format!("the attribute \"{name:.64}\" is given twice"),
+            offset,
+        )),
+        None => Ok(()),
+    }
+}
+
 /// Splits off the prefix. Names are checked, because replies repeat some of them.
 fn split_name(name: &str, offset: usize) -> Result<(&str, &str), Error> {
+    // Unicode has letters and digits that XML's names do not.
+    let is_foreign = |c| matches!(c, '\u{80}'..'\u{c0}' | '\u{2190}'..'\u{2c00}');
+    let is_mark = |c| matches!(c, '\u{300}'..'\u{370}');
     let is_name = |part: &str| {
-        part.starts_with(|c: char| c.is_alphabetic() || c == '_')
-            && part.chars().all(segue_yang::xpath::is_name_char)
+        part.starts_with(|c: char| (c.is_alphabetic() && !is_mark(c)) || c == '_')
+            && part.chars().all(|c| is_name_char(c) && !is_foreign(c))
     };
     match name.split_once(':') {
         Some((prefix, local)) if is_name(prefix) && is_name(local) => Ok((prefix, local)),

@@ -142,7 +142,10 @@ fn a_refused_edit_has_its_tags_and_path_and_changes_nothing() {
             "<tour yang:insert='after'>a</tour>",
             "missing-attribute /tour",
         ),
-        ("<gate yang:insert='first'>1</gate>", "bad-attribute /gate"),
+        (
+            "<gate yang:insert='first'>1</gate>",
+            "unknown-attribute /gate",
+        ),
     ];
     let mut bench = Bench::with(&zoo(PEN));
     for (edit, expected) in cases {
@@ -261,6 +264,39 @@ fn what_a_false_condition_forbids_is_removed_in_a_chain() {
         edited(&before, "<open>false</open>"),
         config(&zoo(&(cow("") + "<open>false</open>")))
     );
+}
+
+#[test]
+fn a_node_marked_as_the_default_needs_an_operation() {
+    let edit = Edit::from_xml(
+        schema(),
+        &document(&zoo("<limit wd:default='true'>2</limit>")),
+    );
+    let mut limited = config(&zoo("<limit>3</limit>"));
+    assert_eq!(
+        tag(edit.unwrap().apply(&mut limited, Operation::None, false)),
+        "invalid-value"
+    );
+}
+
+#[test]
+fn anydata_cannot_hold_what_would_make_a_reply_malformed() {
+    let notes =
+        |xml: &str| Node::from_xml(schema(), &document(&zoo(&format!("<notes>{xml}</notes>"))));
+    assert!(notes("<caf\u{e9} xml:lang='fr' xmlns='' xmlns:a='urn:a' a:x='1' x='2'/>").is_ok());
+    for xml in [
+        "<m\u{b2}/>",
+        "<\u{24b6}/>",
+        "<xml:a/>",
+        "<a xmlns:p=''/>",
+        "<a xmlns:xml='urn:a'/>",
+        "<a xmlns:xmlns='urn:a'/>",
+        "<a xmlns='http://www.w3.org/XML/1998/namespace'/>",
+        "<a xmlns:p='http://www.w3.org/2000/xmlns/'/>",
+        "<a xmlns:p='urn:a' xmlns:q='urn:a' p:x='1' q:x='2'/>",
+    ] {
+        assert_eq!(tag(notes(xml)), "malformed-message", "{xml}");
+    }
 }
 
 #[test]
