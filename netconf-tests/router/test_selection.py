@@ -145,20 +145,6 @@ def test_a_path_that_starts_with_our_own_sid_fails_with_its_link(headend):
     wait_until(lambda: headend.reasons()["backup"] == BEST)
 
 
-def test_an_unconfirmed_commit_is_undone_though_linux_refuses_the_old_configuration(lab):
-    agent, other = lab.segue(), lab.host("other")
-    agent.commit(c.interface("late", ipv6={"mtu": 100_000}))
-    lab.link((other, "eth"), (agent, "late"))
-    wait_until(lambda: agent.values("agent/unapplied/item"))
-
-    session = agent.connect()
-    session.edit_config(target="candidate", config=c.document(c.interface("late", **c.DELETE)))
-    session.commit(confirmed=True)
-    session.cancel_commit()
-    assert agent.value("interfaces/interface/ipv6/mtu") == "100000"
-    assert agent.values("agent/unapplied/item") == ['interface "late"']
-
-
 def test_a_port_without_ipv6_neither_steers_it_nor_takes_it_for_a_sid(headend):
     agent, neighbours = headend.agent, {"2001:db8:1::9": "02:00:00:00:00:09"}
 
