@@ -1,7 +1,7 @@
 //! The texts of modules: those built in, and those in users' folders.
 
-use std::fmt;
 use std::path::{Path, PathBuf};
+use std::{fmt, io};
 
 include!(concat!(env!("OUT_DIR"), "/embedded.rs"));
 
@@ -54,7 +54,10 @@ pub struct ModuleText {
 impl ModuleText {
     /// Reads the header of `text`. Faults in it are left for the compiler to report.
     pub fn new(text: &str, file: Option<&Path>) -> Self {
-        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n");
+        let text = text
+            .trim_start_matches('\u{feff}')
+            .replace("\r\n", "\n")
+            .replace('\r', "\n");
         let statements = outer_statements(&text);
         let arguments = |keywords: &'static [&str]| {
             (statements
@@ -71,24 +74,51 @@ impl ModuleText {
         }
     }
 
+    /// Whether a file's name says that it is a module.
+    pub fn is_module_file(path: &Path) -> bool {
+        (path.extension()).is_some_and(|ending| ending.eq_ignore_ascii_case("yang"))
+    }
+
+    /// The `.yang` files of `folder`, without the hidden ones that editors and archives leave.
+    pub fn files_in(folder: &Path) -> io::Result<Vec<PathBuf>> {
+        let entries = std::fs::read_dir(folder)?.flatten();
+        let mut files: Vec<_> = entries
+            .filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b"."))
+            .map(|entry| entry.path())
+            .filter(|path| Self::is_module_file(path))
+            .collect();
+        files.sort();
+        Ok(files)
+    }
+
     /// Reads the `.yang` files of `folder`.
     pub fn read_folder(folder: &Path) -> Result<Vec<Self>, LoadError> {
-        let entries = std::fs::read_dir(folder).map_err(|error| {
+        let files = Self::files_in(folder).map_err(|error| {
             LoadError::new(
                 Some(folder),
                 format!("cannot read this folder of modules: {error}"),
             )
         })?;
-        let mut files: Vec<_> = (entries.flatten().map(|entry| entry.path()))
-            .filter(|path| path.extension().is_some_and(|ending| ending == "yang"))
-            .collect();
-        files.sort();
-        let read = |file: &PathBuf| match std::fs::read(file) {
-            // Old modules have authors' names in other encodings.
-            Ok(bytes) => Ok(Self::new(&String::from_utf8_lossy(&bytes), Some(file))),
-            Err(error) => Err(LoadError::new(Some(file), error)),
-        };
-        files.iter().map(read).collect()
+        files.iter().map(|file| Self::read(file)).collect()
+    }
+
+    /// Reads a file in UTF-8, or in UTF-16 with a byte-order mark. Old modules have authors' names
+    /// in other encodings, which is harmless in prose only.
+    pub fn read(file: &Path) -> Result<Self, LoadError> {
+        let bytes = std::fs::read(file).map_err(|error| LoadError::new(Some(file), error))?;
+        let (text, _, is_lossy) = encoding_rs::UTF_8.decode(&bytes);
+        let module = Self::new(&text, Some(file));
+        let lost = || is_lossy.then(|| lost_outside_prose(&module.text))?;
+        match module.text.find('\0').or_else(lost) {
+            Some(offset) => Err(LoadError {
+                line: Some(module.text[..offset].matches('\n').count() + 1),
+                ..LoadError::new(
+                    Some(file),
+                    "This is not valid UTF-8. Save the file as UTF-8.",
+                )
+            }),
+            None => Ok(module),
+        }
     }
 
     pub(crate) fn standard() -> impl Iterator<Item = Self> {
@@ -116,6 +146,22 @@ fn outer_statements(mut text: &str) -> Vec<(&str, &str)> {
         }
     }
     statements
+}
+
+/// The offset of the first character that could not be decoded, and that has a meaning.
+fn lost_outside_prose(text: &str) -> Option<usize> {
+    const PROSE: [&str; 4] = ["contact", "description", "organization", "reference"];
+    let (mut rest, mut keyword) = (text, None);
+    while let Some(token) = next_token(&mut rest) {
+        if matches!(token, "{" | "}" | ";") {
+            keyword = None;
+        } else if !PROSE.contains(keyword.get_or_insert(token))
+            && let Some(within) = token.find(char::REPLACEMENT_CHARACTER)
+        {
+            return Some(text.len() - rest.len() - token.len() + within);
+        }
+    }
+    None
 }
 
 /// Takes the next word, quoted string or punctuation mark off `text`, passing over comments.

@@ -111,9 +111,28 @@ impl Json<'_> {
                 self.each(|json| json.instance(parent, child, json.offset))
             }
             Some(child) => self.refuse(wrong_shape(child, "an array"), Some(child), offset),
-            // Metadata (RFC 7952), as a saved reply may have.
-            None if name.starts_with('@') => drop(self.value()),
+            None if name.starts_with('@') => self.metadata(offset),
             None => self.refuse(unknown(parent, name, found), found, offset),
+        }
+    }
+
+    /// Passes over metadata (RFC 7952), as a saved reply may have, unless it asks for an edit.
+    fn metadata(&mut self, offset: usize) {
+        let metadata = self.value();
+        // That of a leaf-list is an array, with an object for each entry.
+        let objects = metadata
+            .as_array()
+            .map_or(std::slice::from_ref(&metadata), Vec::as_slice);
+        let mut names = objects
+            .iter()
+            .filter_map(Value::as_object)
+            .flat_map(|object| object.keys());
+        let is_directive =
+            |name: &&String| matches!(name.rsplit(':').next(), Some("operation" | "insert"));
+        if let Some(name) = names.find(is_directive) {
+            let message = format!("\"{name:.100}\" has no effect in JSON. Write this edit in XML.");
+            self.assembler
+                .fault(Error::operation_not_supported(message), None, offset);
         }
     }
 
@@ -202,7 +221,20 @@ fn scalar(leaf: SchemaRef, value_type: &Type, json: &Value) -> Result<Text, Erro
         },
         other => other.to_string(),
     };
-    value::canonical(leaf, &text, &|module| {
-        Some(leaf.schema().module(module)?.name.as_str())
-    })
+    let module_of = |module: &str| Some(leaf.schema().module(module)?.name.as_str());
+    let canonical = value::canonical(leaf, &text, &module_of)?;
+    // JSON's type chooses among a union's (section 6.10), but only the text is kept.
+    if value_type.members().iter().all(fits) {
+        return Ok(canonical);
+    }
+    let mut chosen = value_type.members().iter().filter(|member| fits(member));
+    match chosen.find_map(|member| member.canonical(&text).ok()) {
+        Some(meant) if canonical == *meant => Ok(canonical),
+        Some(_) => Err(Error::invalid_value(format!(
+            "Another of the types of \"{}\" would take this value first, and spell it otherwise.",
+            leaf.name
+        ))),
+        None if json.is_string() => Err(wrong_shape(leaf, "without quotes for this value")),
+        None => Err(wrong_shape(leaf, "a string, in quotes, for this value")),
+    }
 }

@@ -11,6 +11,8 @@ use crate::{Error, Path};
 
 /// Of a long line, this many bytes on each side of the fault are shown.
 const CONTEXT: usize = 120;
+/// So far beyond what is shown, the name of a secret may belong to a value that is.
+const SECRET_REACH: usize = 300;
 
 /// Whether a [`Diagnostic`] refuses the file.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +40,13 @@ pub struct Diagnostic {
 pub struct Diagnostics(Vec<Diagnostic>);
 
 impl Source {
-    pub(super) fn diagnose(&self, faults: Vec<Error>, warnings: Vec<Error>) -> Diagnostics {
+    /// `secrets` are the names of the leaves whose values must not be shown.
+    pub(super) fn diagnose(
+        &self,
+        faults: Vec<Error>,
+        warnings: Vec<Error>,
+        secrets: &[&str],
+    ) -> Diagnostics {
         let faults = faults.into_iter().map(|error| (Severity::Error, error));
         let mut found: Vec<_> = faults
             .chain(warnings.into_iter().map(|error| (Severity::Warning, error)))
@@ -57,7 +65,11 @@ impl Source {
             reached = offset;
             let is_secret =
                 (error.path.as_ref().and_then(Path::schema)).is_some_and(|node| node.is_secret());
-            let source = (!is_secret).then(|| self.line_around(offset));
+            let is_misspelt_secret =
+                (error.suggestion.as_deref()).is_some_and(|name| secrets.contains(&name));
+            let source =
+                (!is_secret && !is_misspelt_secret && !self.is_near_secret(offset, secrets))
+                    .then(|| self.line_around(offset, CONTEXT));
             Diagnostic {
                 severity,
                 file: self.path.display().to_string(),
@@ -70,9 +82,22 @@ impl Source {
         Diagnostics(found.into_iter().map(place).collect())
     }
 
-    fn line_around(&self, offset: usize) -> (String, String) {
-        let before = &self.text[self.boundary(offset.saturating_sub(CONTEXT))..offset];
-        let after = &self.text[offset..self.boundary(offset + CONTEXT)];
+    /// Whether the line has an element or a member with the name of a secret.
+    fn is_near_secret(&self, offset: usize, secrets: &[&str]) -> bool {
+        let (before, after) = self.line_around(offset, CONTEXT + SECRET_REACH);
+        let line = before + &after;
+        let is_node = |(at, name): (usize, &str)| {
+            line[..at].ends_with(['<', '/', ':', '"'])
+                && line[at + name.len()..].starts_with(['>', ' ', '"'])
+        };
+        secrets
+            .iter()
+            .any(|name| line.match_indices(name).any(is_node))
+    }
+
+    fn line_around(&self, offset: usize, reach: usize) -> (String, String) {
+        let before = &self.text[self.boundary(offset.saturating_sub(reach))..offset];
+        let after = &self.text[offset..self.boundary(offset + reach)];
         let [before, after] = [before.rsplit('\n').next(), after.split('\n').next()];
         (
             before.unwrap_or_default().to_owned(),

@@ -70,10 +70,10 @@ impl Source {
     pub fn edit(&self, schema: &'static Schema) -> Result<Edit, Diagnostics> {
         let (mut edit, _) = self
             .parse(schema, Purpose::File)
-            .map_err(|error| self.diagnose(vec![error], Vec::new()))?;
+            .map_err(|error| self.diagnose(vec![error], Vec::new(), &secrets(schema)))?;
         match edit.take_faults() {
             faults if faults.is_empty() => Ok(edit),
-            faults => Err(self.diagnose(faults, Vec::new())),
+            faults => Err(self.diagnose(faults, Vec::new(), &secrets(schema))),
         }
     }
 
@@ -93,7 +93,7 @@ impl Source {
             Err(error) => {
                 return Report {
                     config: None,
-                    diagnostics: self.diagnose(vec![error], Vec::new()),
+                    diagnostics: self.diagnose(vec![error], Vec::new(), &secrets(schema)),
                 };
             }
         };
@@ -122,7 +122,7 @@ impl Source {
         );
         Report {
             config: faults.is_empty().then_some(config),
-            diagnostics: self.diagnose(faults, findings.warnings),
+            diagnostics: self.diagnose(faults, findings.warnings, &secrets(schema)),
         }
     }
 
@@ -161,6 +161,13 @@ impl Source {
             }
         }
     }
+}
+
+/// The names of the leaves that hold secrets.
+fn secrets(schema: &'static Schema) -> Vec<&'static str> {
+    let nodes = (1..schema.node_count()).map(|id| schema.node(id));
+    let secrets = nodes.filter(|node| node.config && node.is_secret());
+    secrets.map(|node| node.name.as_str()).collect()
 }
 
 /// Suggests, for each reference to nothing, an existing value that is spelt like it.

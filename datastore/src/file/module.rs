@@ -20,9 +20,7 @@ const KEYWORDS: &str = "action anydata anyxml argument augment base belongs-to b
 impl Source {
     /// Whether the file's name says that it is a module.
     pub fn is_module(&self) -> bool {
-        self.path
-            .extension()
-            .is_some_and(|ending| ending.eq_ignore_ascii_case("yang"))
+        ModuleText::is_module_file(&self.path)
     }
 
     /// The file as a module.
@@ -36,24 +34,19 @@ impl Source {
             .path
             .parent()
             .filter(|folder| !folder.as_os_str().is_empty());
-        let entries = std::fs::read_dir(folder.unwrap_or(Path::new(".")))
-            .into_iter()
-            .flatten()
-            .flatten();
-        let mut files: Vec<_> = entries.map(|entry| entry.path()).collect();
-        files.retain(|file| file.extension().is_some_and(|ending| ending == "yang"));
-        files.sort();
-        (files
+        let files = ModuleText::files_in(folder.unwrap_or(Path::new("."))).unwrap_or_default();
+        // One that cannot be read matters only if it is imported, and is then reported missing.
+        files
             .iter()
-            .filter_map(|file| Some(Self::read(file).ok()?.module())))
-        .collect()
+            .flat_map(|file| ModuleText::read(file))
+            .collect()
     }
 
     /// Compiles the module beside the built-in ones. It may import from `library`.
     /// The compiler stops at the first fault, which may be in a file that this one imports.
     pub fn check_module(&self, library: Vec<ModuleText>) -> Diagnostics {
         if let Some(error) = &self.undecodable {
-            return self.diagnose(vec![error.clone()], Vec::new());
+            return self.diagnose(vec![error.clone()], Vec::new(), &[]);
         }
         let Err(error) = Schema::check_module(self.module(), library) else {
             return Diagnostics::default();
@@ -64,7 +57,7 @@ impl Source {
             .filter(|file| **file != self.path)
             .and_then(|file| Self::read(file).ok());
         let source = other.as_ref().unwrap_or(self);
-        source.diagnose(vec![source.place(&error)], Vec::new())
+        source.diagnose(vec![source.place(&error)], Vec::new(), &[])
     }
 
     fn place(&self, error: &LoadError) -> Error {

@@ -1,6 +1,10 @@
 //! Users' files: encodings, and the places of faults.
 
+use std::fs;
+
 use segue_datastore::file::Source;
+use segue_datastore::{ModuleText, Schema};
+use tempfile::TempDir;
 
 use crate::support::*;
 
@@ -131,6 +135,78 @@ f.xml:2:2: error: \"\\u{9b}[2J\" is neither \"true\" nor \"false\".
             .to_string(),
         expected
     );
+}
+
+#[test]
+fn an_operation_in_json_metadata_is_not_taken_for_a_merge() {
+    let pen =
+        |metadata| format!(r#"{{"zoo:zoo": {{"pen": [{{"name": "a", "@": {{{metadata}}}}}]}}}}"#);
+    assert!(faults(pen(r#""ietf-origin:origin": "ietf-origin:intended""#)).is_empty());
+    assert_eq!(
+        faults(pen(r#""ietf-netconf:operation": "delete""#)),
+        ["1:36 \"ietf-netconf:operation\" has no effect in JSON. Write this edit in XML."]
+    );
+}
+
+#[test]
+fn the_type_of_a_json_value_chooses_among_those_of_a_union() {
+    let text = "module u { namespace urn:u; prefix u; leaf v { type union { type uint16; type string; } } }";
+    let schema = Schema::with_modules(vec![ModuleText::new(text, None)], Vec::new()).unwrap();
+    let cases = [
+        ("7", Some("7")),
+        ("\"13.5\"", Some("13.5")),
+        ("13.5", None),
+        ("\"007\"", None),
+    ];
+    for (json, expected) in cases {
+        let source = Source::from_bytes("file", format!("{{\"u:v\": {json}}}").as_bytes());
+        let config = source.config(schema, &()).ok();
+        assert_eq!(
+            config.as_ref().and_then(|c| c.text("u:v")),
+            expected,
+            "{json}"
+        );
+    }
+}
+
+#[test]
+fn a_line_with_a_secret_is_not_shown_for_a_fault_beside_it() {
+    let user = |content| {
+        format!(
+            "<system xmlns='urn:ietf:params:xml:ns:yang:ietf-system'><authentication>\n\
+             <user><name>a</name>{content}</user></authentication></system>"
+        )
+    };
+    for text in [
+        user("<colour/><password>$0$hidden</password>"),
+        user("<pasword>$0$hidden</pasword>"),
+        user("<password>$0$hidden&</password>"),
+        r#"{"ietf-system:system": {"authentication": {"user": [{"password": "$0$hidden"}]}}}"#
+            .into(),
+    ] {
+        let source = Source::from_bytes("file", text.as_bytes());
+        let shown = source.config(schema(), &()).unwrap_err().to_string();
+        assert!(!shown.contains("hidden"), "{shown}");
+    }
+}
+
+#[test]
+fn a_folder_of_modules_is_read_as_it_was_saved_or_refused() {
+    let read = |bytes: Vec<u8>| {
+        let folder = TempDir::new().unwrap();
+        fs::write(folder.path().join("m.YANG"), bytes).unwrap();
+        fs::write(folder.path().join("._m.yang"), b"\0\x05\x16\x07").unwrap();
+        let modules = ModuleText::read_folder(folder.path());
+        modules.map(|all| all[0].text.clone()).map_err(|e| e.line)
+    };
+    let module =
+        |keyword| format!("module m {{ // \u{e9}\nleaf a {{ {keyword} \"caf\u{e9}\"; }} }}");
+    let latin1 = |text: String| text.chars().map(|c| c as u8).collect();
+    let windows = format!("\u{feff}{}", module("default").replace('\n', "\r\n"));
+    let utf16 = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    assert_eq!(read(utf16), Ok(module("default")));
+    assert!(read(latin1(module("description"))).is_ok());
+    assert_eq!(read(latin1(module("default"))), Err(Some(2)));
 }
 
 #[test]
