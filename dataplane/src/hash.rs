@@ -7,6 +7,12 @@ pub(crate) fn mix(a: u64, b: u64) -> u64 {
     (product >> 64) as u64 ^ product as u64
 }
 
+/// Hashes a word that no sender chooses.
+#[inline]
+pub(crate) fn word(word: u64) -> u64 {
+    mix(word, word.rotate_left(32))
+}
+
 /// Hashes an address. A secret `seed` keeps a sender from choosing addresses that collide.
 #[inline]
 pub(crate) fn address(address: u128, seed: u64) -> u64 {

@@ -30,7 +30,7 @@ impl<'a> Tunnel<'a> {
     /// `None` if the policy has no usable path.
     #[inline(always)]
     pub fn choose(view: View<'a>, policy: &Policy, flow: Flow, reduced: bool) -> Option<Self> {
-        let segments = view.slice(view.choose_list(policy, flow.choice())?.segments);
+        let segments = view.choose_segments(policy, flow.choice())?;
         let (first, later) = segments.split_last()?;
         Some(Self {
             entries: if reduced { later } else { segments },
@@ -110,33 +110,30 @@ impl<'a, M: Mode> Pass<'a, M> {
         (class, hop_limit): (u8, u8),
     ) {
         self.mode.count(tunnel.counter, 1, frame.len());
-        let mut next_header = family.protocol();
-        if !tunnel.entries.is_empty() {
-            frame
-                .push(size_of_val(tunnel.entries))
-                .copy_from_slice(tunnel.entries.as_flattened());
-            frame.push_header(SrhHeader::new(
-                next_header,
-                tunnel.entries.len() as u8,
-                tunnel.segments_left,
-            ));
-            next_header = protocol::ROUTING;
-        }
         let settings = &self.view.root.settings;
         let hop_limit = if settings.propagate_hop_limit.is_set() {
             hop_limit
         } else {
             settings.hop_limit
         };
-        let mut outer = Ipv6Header::new(
-            source,
-            tunnel.first.bits,
-            next_header,
-            hop_limit,
-            frame.len() as u16,
-        );
+        let payload_length = frame.len() + tunnel.overhead() - Ipv6Header::LEN;
+        let next_header = match tunnel.entries {
+            [] => family.protocol(),
+            _ => protocol::ROUTING,
+        };
+        let first = tunnel.first.bits;
+        let mut outer =
+            Ipv6Header::new(source, first, next_header, hop_limit, payload_length as u16);
         outer.set_flow(class, tunnel.flow.label());
-        frame.push_header(outer);
+
+        let (ip, routing) = frame.push(tunnel.overhead()).split_at_mut(Ipv6Header::LEN);
+        ip.copy_from_slice(outer.octets());
+        if let Some((fixed, entries)) = routing.split_at_mut_checked(SrhHeader::LEN) {
+            let count = tunnel.entries.len() as u8;
+            let srh = SrhHeader::new(family.protocol(), count, tunnel.segments_left);
+            fixed.copy_from_slice(srh.octets());
+            entries.copy_from_slice(tunnel.entries.as_flattened());
+        }
     }
 }
 

@@ -3,6 +3,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
+use super::express::FirstHops;
 use super::fault::{Fault, Result};
 use super::fragment::Fragmenter;
 use super::reassembly::Reassembly;
@@ -50,6 +51,7 @@ impl Mode for Live<'_> {
 pub(super) struct Memory {
     pub reassembly: Reassembly,
     pub fragmenter: Fragmenter,
+    pub first_hops: FirstHops,
 }
 
 /// Where a packet goes next.

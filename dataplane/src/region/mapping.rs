@@ -27,7 +27,8 @@ const MADV_COLLAPSE: libc::c_int = 25;
 const COPIES_AT: usize = HUGE_PAGE;
 const LANES_AT: usize = COPIES_AT + 2 * size_of::<Window>();
 const STATE_AT: usize = LANES_AT + MAX_THREADS * size_of::<Lane>();
-const LENGTH: usize = STATE_AT + STATE_UNITS * STATE_UNIT;
+/// With a unit to spare, so that a value may start anywhere in the state.
+const LENGTH: usize = STATE_AT + (STATE_UNITS + 1) * STATE_UNIT;
 
 /// Packets and octets, as counted by one thread.
 #[derive(FromBytes)]
@@ -162,7 +163,15 @@ impl Region {
     /// The value at the start of one unit of state.
     #[inline]
     pub fn unit<T: FromBytes + Sync>(&self, unit: u32) -> &T {
-        &self.state(unit % STATE_UNITS as u32, 1)[0]
+        self.element(unit, 0)
+    }
+
+    /// One value of an array that starts at `unit`. Its place wraps around, which spares a check.
+    #[inline(always)]
+    pub fn element<T: FromBytes + Sync>(&self, unit: u32, index: usize) -> &T {
+        const { assert!(size_of::<T>() <= STATE_UNIT) };
+        let offset = unit as usize * STATE_UNIT + index * size_of::<T>();
+        &self.atomics(STATE_AT + offset % (STATE_UNITS * STATE_UNIT), 1)[0]
     }
 
     /// Zeroes state that nobody uses any more, and gives its whole pages back.
@@ -208,7 +217,7 @@ impl Region {
         const { assert!(align_of::<T>() <= STATE_UNIT) };
         assert!(offset <= LENGTH && count <= (LENGTH - offset) / size_of::<T>());
         // SAFETY: the range is inside the mapping, which lives as long as `self`, and every offset
-        // is a multiple of `STATE_UNIT`. Any bytes are a valid `T`, and the types used here are made
+        // is whole values of `T` after a multiple of `STATE_UNIT`. Any bytes are a valid `T`, and the types used here are made
         // of atomics, so others may write them meanwhile.
         unsafe { std::slice::from_raw_parts(self.base.add(offset).cast(), count) }
     }

@@ -60,6 +60,14 @@ pub(crate) mod action {
     pub const BIND: u8 = 3;
 }
 
+pub(crate) mod leads_to {
+    pub const TABLE: u8 = 1;
+    pub const CIRCUIT: u8 = 2;
+    pub const POLICY: u8 = 3;
+    /// A policy, with a reduced SRH.
+    pub const REDUCED_POLICY: u8 = 4;
+}
+
 records! {
     /// Numbers that change when a part of the tables does.
     #[derive(Debug, Default, PartialEq, Eq)]
@@ -74,6 +82,8 @@ records! {
 
     pub(crate) struct Root {
         pub stamps: Stamps,
+        /// Counts publications, from 1.
+        pub version: u64,
         pub locals: Lpm<()>,
         pub sids: Lpm<Sid>,
         pub steering: Lpm<Steering>,
@@ -176,24 +186,21 @@ records! {
         pub neighbor_is_ipv4: Flag,
     }
 
-    /// With its key, one cache line.
+    /// With a short key, half a cache line.
     pub(crate) struct Sid {
         pub counter: u32,
-        /// Where the packet is looked up next, unless it has a circuit or a policy.
-        pub table: Ref<Table>,
-        pub circuit: Ref<Circuit>,
-        pub policy: Ref<Policy>,
+        /// The offset of the record that `leads_to` names.
+        pub target: u32,
         pub source: Ref<Source>,
         pub relay: Ref<Relay>,
         pub code: u16,
         pub action: Kind,
+        pub leads_to: Kind,
         pub flavors: Flavors,
         pub length: u8,
         pub block_length: u8,
-        pub reduced: Flag,
-        /// By [`Family`]: whether such an inner packet is taken out.
-        pub decapsulates: [Flag; 2],
-        pub padding: [u8; 7],
+        /// A bit for each [`Family`] of inner packet that is taken out.
+        pub decapsulated: u8,
     }
 
     pub(crate) struct Source {
@@ -226,12 +233,12 @@ records! {
     pub(crate) struct Policy {
         /// The lists of all paths, in the order of the paths.
         pub lists: Slice<List>,
+        /// The segments of the best path, if that is one list and not monitored; else empty.
+        pub settled: Slice<[u8; 16]>,
         pub counter: u32,
         pub configured: Flag,
         pub drop_upon_invalid: Flag,
-        /// The best path is one list that is not monitored, so there is nothing to choose.
-        pub settled: Flag,
-        pub padding: u8,
+        pub padding: [u8; 2],
     }
 
     pub(crate) struct List {
@@ -251,6 +258,39 @@ records! {
 
 impl Root {
     pub const AT: Ref<Self> = Ref::at(ROOT);
+}
+
+/// A SID has one of a table, a circuit and a policy. The other two are null.
+impl Sid {
+    #[inline(always)]
+    pub fn table(&self) -> Ref<Table> {
+        self.target_if(self.leads_to == leads_to::TABLE)
+    }
+
+    #[inline(always)]
+    pub fn circuit(&self) -> Ref<Circuit> {
+        self.target_if(self.leads_to == leads_to::CIRCUIT)
+    }
+
+    #[inline(always)]
+    pub fn policy(&self) -> Ref<Policy> {
+        self.target_if(self.action == action::BIND)
+    }
+
+    #[inline(always)]
+    fn target_if<T>(&self, is_one: bool) -> Ref<T> {
+        Ref::at(if is_one { self.target } else { 0 })
+    }
+
+    #[inline(always)]
+    pub fn is_reduced(&self) -> bool {
+        self.leads_to == leads_to::REDUCED_POLICY
+    }
+
+    #[inline(always)]
+    pub fn decapsulates(&self, family: Family) -> bool {
+        self.decapsulated >> family as u8 & 1 == 1
+    }
 }
 
 impl Route {

@@ -181,6 +181,51 @@ fn flows_are_shared_by_weight_and_each_keeps_its_list_and_label() {
 }
 
 #[test]
+fn a_tunnel_follows_each_change_of_the_way_to_its_first_sid() {
+    let (mut node, packet) = (Node::headend(false), host_packet(60));
+    let next_hop = address("fe80::1").into();
+    node.forward(&packet, EAST);
+    node.commit(|writer| writer.set_route(MAIN_TABLE, net("fc00:0:4::/48"), &via(OPTICAL)));
+    node.forward(&packet, OPTICAL);
+    node.commit(|writer| writer.remove_neighbour(OPTICAL, next_hop));
+    let ifindex = OPTICAL;
+    assert_eq!(
+        node.verdict(&packet),
+        Verdict::Unresolved { ifindex, next_hop }
+    );
+    node.commit(|writer| writer.set_sid(&sid(SEGMENTS[0], END)));
+    assert_eq!(
+        node.forward(&packet, EAST)[24..40],
+        address(SEGMENTS[1]).octets()
+    );
+}
+
+#[test]
+fn tunnels_with_many_first_sids_each_leave_by_their_own_route() {
+    let (mut node, count) = (Node::new(), 1500);
+    let egress = |color: u32| [EAST, OPTICAL][color as usize % 2];
+    node.commit(|writer| {
+        (0..count).try_for_each(|color| {
+            let (first, key) = (format!("fc00:1:{color}::"), PolicyKey { color, ..POLICY });
+            let steering = Steering {
+                policy: key,
+                reduced: false,
+            };
+            writer.set_route(MAIN_TABLE, sid_prefix(&first).into(), &via(egress(color)))?;
+            writer.set_policy(key, &policy(&[first]))?;
+            writer.set_steering(net(&format!("2001:db8:b:{color}::/64")), &steering)
+        })
+    });
+    for color in (0..count).chain(0..count) {
+        let destination = format!("2001:db8:b:{color}::1");
+        node.forward(
+            &ipv6("2001:db8:a::1", destination, 64, 59, &[]),
+            egress(color),
+        );
+    }
+}
+
+#[test]
 fn a_multipath_route_shares_flows_among_the_ports_that_are_up() {
     let mut node = Node::headend(false);
     let route = Route::Via(vec![

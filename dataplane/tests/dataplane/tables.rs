@@ -1,6 +1,6 @@
 //! The writer against a plain model, and what survives an abort, an adoption and churn.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::net::Ipv6Addr;
 
 use ipnet::{IpNet, Ipv6Net};
@@ -76,6 +76,32 @@ fn routes_match_longest_first_through_commits_and_aborts() {
             );
         }
     }
+}
+
+#[test]
+fn prefixes_of_every_length_are_listed_until_they_are_removed() {
+    let (mut node, mut random) = (Node::new(), Random(2));
+    let steering = Steering {
+        policy: POLICY,
+        reduced: false,
+    };
+    // All zeros and all ones are where keys could be taken for empty slots.
+    let edges = (0..=128).flat_map(|length| [(0, length), (u128::MAX, length)]);
+    let crowds = (0..3000).map(|n| (u128::from(random.word()) << 56, [64, 72][n % 2]));
+    let prefix =
+        |(bits, length)| IpNet::V6(Ipv6Net::new_assert(Ipv6Addr::from(bits), length).trunc());
+    let mut model: BTreeSet<_> = edges.chain(crowds).map(prefix).collect();
+    node.commit(|writer| (model.iter()).try_for_each(|&at| writer.set_steering(at, &steering)));
+    while !model.is_empty() {
+        let reader = node.writer.reader();
+        assert_eq!(
+            reader.read().claimed_prefixes().collect::<BTreeSet<_>>(),
+            model
+        );
+        model.retain(|&at| random.one_in(2) || node.writer.remove_steering(at).is_err());
+        node.writer.publish();
+    }
+    assert_eq!(node.writer.reader().read().claimed_prefixes().count(), 0);
 }
 
 /// One of everything, under keys that depend on `id`.

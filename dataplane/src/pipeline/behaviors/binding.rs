@@ -20,7 +20,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             && let Some(advance) = Advance::plain(frame, &srh)?
         {
             // What can fail comes first, so that an error quotes the packet as it came.
-            let tunnel = self.choose_tunnel(frame, sid.policy, sid.reduced.is_set())?;
+            let tunnel = self.choose_tunnel(frame, sid.policy(), sid.is_reduced())?;
             let source = if sid.relay.is_null() {
                 self.view.source_of(sid)
             } else {

@@ -26,7 +26,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             format!("{} is {}", prefix(destination, sid.length), name(view, sid))
         });
         // A SID whose circuit is down never falls back to routing.
-        let is_up = sid.circuit.is_null() || view.is_up(view.get(sid.circuit));
+        let is_up = sid.circuit().is_null() || view.is_up(view.get(sid.circuit()));
         ensure(is_up, Fault::reported(SidDown, Report::ADDRESS_UNREACHABLE))?;
         let step = match sid.action {
             action::ENDPOINT => self.end(frame, sid)?,
@@ -40,10 +40,10 @@ impl<'a, M: Mode> Pass<'a, M> {
     /// S15 of End, End.X, End.T and End.IL; and the same for the inner packet of the others.
     #[inline(always)]
     fn submit(&mut self, frame: &mut Frame, sid: &Sid) -> Result<Step<'a>> {
-        if sid.circuit.is_null() {
-            return Ok(Step::Lookup(self.view.get(sid.table)));
+        if sid.circuit().is_null() {
+            return Ok(Step::Lookup(self.view.get(sid.table())));
         }
-        self.cross_connect(frame, self.view.get(sid.circuit))
+        self.cross_connect(frame, self.view.get(sid.circuit()))
     }
 }
 
@@ -58,8 +58,8 @@ fn name(view: View, sid: &Sid) -> String {
         20 => "End.DT46",
         27 => "End.B6.Encaps.Red",
         _ if !sid.relay.is_null() => "End.B6.Encaps.Relay",
-        _ if view.get(sid.circuit).counter != 0 => "End.IL",
-        _ if !sid.circuit.is_null() => "End.X",
+        _ if view.get(sid.circuit()).counter != 0 => "End.IL",
+        _ if !sid.circuit().is_null() => "End.X",
         9..=12 | 36..=39 | 85..=92 | 109..=112 | 136..=139 => "End.T",
         _ => "End",
     };

@@ -150,10 +150,9 @@ impl<'a, M: Mode> Pass<'a, M> {
 
     /// What our tunnel added. A header that a relay further in had to supply does not show it.
     fn overhead(&self, sid: &Sid, tunnel: &QuotedTunnel) -> usize {
-        match self.view.choose_list(self.view.get(sid.policy), 0) {
+        match self.view.choose_list(self.view.get(sid.policy()), 0) {
             Some(list) if !tunnel.is_complete => {
-                overhead(list.segments.len() - usize::from(sid.reduced.is_set()))
-                    .max(tunnel.overhead)
+                overhead(list.segments.len() - usize::from(sid.is_reduced())).max(tunnel.overhead)
             }
             _ => tunnel.overhead,
         }

@@ -19,7 +19,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         at: Cursor,
     ) -> Result<Step<'a>> {
         let at = at.last(frame)?;
-        let accepts = |family: Family| sid.decapsulates[family as usize].is_set();
+        let accepts = |family: Family| sid.decapsulates(family);
         match at.protocol {
             protocol::IPV6 if accepts(Family::V6) => {
                 self.decapsulate(frame, sid, at.offset, Family::V6)
@@ -46,7 +46,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         frame.progress.family = family;
         frame.progress.owes_hop = true;
         frame.progress.reassembled = false;
-        frame.progress.return_table = sid.table;
+        frame.progress.return_table = sid.table();
         frame.validate()?;
         // The tunnel may be one that we entered ourselves.
         if frame.len() <= frame.progress.inner_length as usize {

@@ -144,7 +144,7 @@ impl<'a> Pass<'a, Live<'a>> {
             _ => (packet.ip.next_header, 0),
         };
         let family = Family::from_protocol(next_header)?;
-        require(sid.decapsulates[family as usize].is_set())?;
+        require(sid.decapsulates(family))?;
         require(!packet.ip.is_marked() && !self.view.root.settings.propagate_hop_limit.is_set())?;
         let (length, inner) = (packet.length(), &mut packet.payload[inner_at..]);
         let exit;

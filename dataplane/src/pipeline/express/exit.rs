@@ -35,37 +35,62 @@ impl<'a> Pass<'a, Live<'a>> {
         destination: Address,
         length: usize,
     ) -> Option<Exit<'a>> {
-        if !sid.circuit.is_null() {
-            return self.exit_by_circuit(self.view.get(sid.circuit), length);
+        if !sid.circuit().is_null() {
+            return self.exit_by_circuit(self.view.get(sid.circuit()), length);
         }
-        let table = self.view.get(sid.table);
+        let table = self.view.get(sid.table());
         if std::ptr::eq(table, self.main) {
             require(self.is_remote(destination) && self.view.steering(destination).is_none())?;
         }
-        self.exit_by_route(table, destination, length)
+        self.exit_by_neighbour(self.neighbour_by_route(table, destination)?, length)
+    }
+
+    /// For a tunnel packet of this length.
+    #[inline(always)]
+    pub(super) fn exit_towards(&mut self, first_sid: Address, length: usize) -> Option<Exit<'a>> {
+        let known = self
+            .memory
+            .first_hops
+            .get(first_sid.bits, self.view.root.version);
+        let neighbour = known.or_else(|| self.learn_first_hop(first_sid.bits))?;
+        self.exit_by_neighbour(neighbour, length)
+    }
+
+    #[cold]
+    fn learn_first_hop(&mut self, sid: u128) -> Option<Ref<Adjacency>> {
+        let address = Address::v6(sid);
+        require(address.is_routable() && self.is_remote(address))?;
+        let neighbour = self.neighbour_by_route(self.main, address)?;
+        self.memory
+            .first_hops
+            .insert(sid, self.view.root.version, neighbour);
+        Some(neighbour)
     }
 
     #[inline(always)]
-    pub(super) fn is_remote(&self, destination: Address) -> bool {
+    fn is_remote(&self, destination: Address) -> bool {
         !self.view.is_local(destination) && self.view.sid(destination).is_none()
     }
 
     #[inline(always)]
-    pub(super) fn exit_by_route(
-        &self,
-        table: &Table,
-        destination: Address,
-        length: usize,
-    ) -> Option<Exit<'a>> {
+    fn neighbour_by_route(&self, table: &Table, destination: Address) -> Option<Ref<Adjacency>> {
         let (_, found) = table.routes.lookup(self.view.window, destination)?;
         require(found.kind == route::SINGLE)?;
-        let mut next_hop: &Adjacency = self.view.get(Ref::at(found.target));
-        let port = self.view.get(next_hop.port);
+        let next_hop: &Adjacency = self.view.get(Ref::at(found.target));
+        Some(if next_hop.on_link.is_set() {
+            self.view
+                .find_neighbour(self.view.get(next_hop.port).ifindex, destination)
+        } else {
+            Ref::at(found.target)
+        })
+    }
+
+    #[inline(always)]
+    fn exit_by_neighbour(&self, neighbour: Ref<Adjacency>, length: usize) -> Option<Exit<'a>> {
+        let neighbour = self.view.get(neighbour);
+        let port = self.view.get(neighbour.port);
         require(port.up.is_set() && length <= port.mtu as usize)?;
-        if next_hop.on_link.is_set() {
-            next_hop = self.view.neighbour(port.ifindex, destination);
-        }
-        self.exit_to(port, next_hop)
+        self.exit_to(port, neighbour)
     }
 
     #[inline(always)]

@@ -7,11 +7,14 @@
 
 mod behaviors;
 mod exit;
+mod first_hops;
 mod prefetch;
 mod tunnels;
 
+pub(super) use first_hops::FirstHops;
+
 use super::pass::{Live, Pass};
-use super::{Frame, Origin};
+use super::{Batch, Frame, Origin};
 use crate::tables::records::{Sid, Steering, action};
 use crate::wire::ethernet::{self, EthernetHeader};
 use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, checksum, protocol};
@@ -59,7 +62,8 @@ impl<'a> Pass<'a, Live<'a>> {
     /// Gives every frame its verdict, by the shortcut where it applies.
     pub(super) fn process_all(&mut self, frames: &mut [Frame]) {
         if self.tables_outgrow_the_cache() {
-            return self.process_with_prefetch(frames);
+            let parts = frames.chunks_mut(Batch::SIZE);
+            return parts.for_each(|frames| self.process_with_prefetch(frames));
         }
         for frame in frames {
             let target = self.identify(frame);

@@ -9,7 +9,7 @@ use crate::pipeline::encapsulate::Tunnel;
 use crate::pipeline::flow::Flow;
 use crate::pipeline::pass::{Live, Mode, Pass};
 use crate::region::Ref;
-use crate::tables::records::{Flag, Policy, Sid, Steering};
+use crate::tables::records::{Policy, Sid, Steering};
 use crate::wire::{Address, Family, Header, Ipv4Header, Ipv6Header, MIN_MTU};
 
 /// What the choice of a tunnel depends on.
@@ -34,11 +34,14 @@ impl Entrant {
 impl<'a> Pass<'a, Live<'a>> {
     /// End.B6.Encaps, and the relay's encapsulation.
     #[inline(never)]
-    pub(super) fn express_bind(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
-        let mut packet = Parts::of(frame).filter(Parts::nests_freely)?;
-        let next = packet.next_segment()?;
-        let (tunnel, exit) =
-            self.tunnel_for(Entrant::ipv6(&packet, self.seed), sid.policy, sid.reduced)?;
+    pub(super) fn express_bind(&mut self, frame: &mut Frame, sid: &Sid) -> Option<()> {
+        let mut packet = Parts::of(frame)?;
+        let next = packet.next_segment().filter(|_| packet.nests_freely())?;
+        let (tunnel, exit) = self.tunnel_for(
+            Entrant::ipv6(&packet, self.seed),
+            sid.policy(),
+            sid.is_reduced(),
+        )?;
         let source = if sid.relay.is_null() {
             self.view.source_of(sid)
         } else {
@@ -65,13 +68,13 @@ impl<'a> Pass<'a, Live<'a>> {
 
     /// H.Encaps of IPv6.
     #[inline(never)]
-    pub(super) fn express_steer(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
+    pub(super) fn express_steer(&mut self, frame: &mut Frame, steering: &Steering) -> Option<()> {
         let packet = Parts::of(frame).filter(Parts::nests_freely)?;
         self.ensure_steered(Address::v6(packet.ip.destination.get()), steering)?;
         let (tunnel, exit) = self.tunnel_for(
             Entrant::ipv6(&packet, self.seed),
             steering.policy,
-            steering.reduced,
+            steering.reduced.is_set(),
         )?;
         packet.ip.hop_limit -= 1;
         let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
@@ -88,7 +91,11 @@ impl<'a> Pass<'a, Live<'a>> {
 
     /// H.Encaps of IPv4.
     #[inline(never)]
-    pub(super) fn express_steer_ipv4(&self, frame: &mut Frame, steering: &Steering) -> Option<()> {
+    pub(super) fn express_steer_ipv4(
+        &mut self,
+        frame: &mut Frame,
+        steering: &Steering,
+    ) -> Option<()> {
         let packet = frame.bytes().get(IP..)?;
         let ip = Ipv4Header::at(packet, 0).filter(|ip| ip.ttl > 1)?;
         self.ensure_steered(Address::v4(ip.destination), steering)?;
@@ -97,7 +104,8 @@ impl<'a> Pass<'a, Live<'a>> {
             length: packet.len(),
             must_fit: !ip.has(Ipv4Header::DONT_FRAGMENT),
         };
-        let (tunnel, exit) = self.tunnel_for(entrant, steering.policy, steering.reduced)?;
+        let (tunnel, exit) =
+            self.tunnel_for(entrant, steering.policy, steering.reduced.is_set())?;
         let (class, ttl) = (ip.traffic_class, ip.ttl - 1);
         Ipv4Header::at_mut(frame.bytes_mut(), IP)?.set_ttl(ttl);
         frame.pull(IP);
@@ -123,17 +131,12 @@ impl<'a> Pass<'a, Live<'a>> {
 
     #[inline(always)]
     fn tunnel_for(
-        &self,
+        &mut self,
         packet: Entrant,
         policy: Ref<Policy>,
-        reduced: Flag,
+        reduced: bool,
     ) -> Option<(Tunnel<'a>, Exit<'a>)> {
-        let tunnel = Tunnel::choose(
-            self.view,
-            self.view.get(policy),
-            packet.flow,
-            reduced.is_set(),
-        )?;
+        let tunnel = Tunnel::choose(self.view, self.view.get(policy), packet.flow, reduced)?;
         let length = packet.length + tunnel.overhead();
         require(
             length
@@ -143,7 +146,6 @@ impl<'a> Pass<'a, Live<'a>> {
                     u16::MAX.into()
                 },
         )?;
-        require(tunnel.first.is_routable() && self.is_remote(tunnel.first))?;
-        Some((tunnel, self.exit_by_route(self.main, tunnel.first, length)?))
+        Some((tunnel, self.exit_towards(tunnel.first, length)?))
     }
 }

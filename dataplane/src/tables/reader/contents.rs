@@ -96,7 +96,7 @@ impl Tables<'_> {
     pub fn resolves(&self, sid: Ipv6Addr) -> bool {
         let (view, address) = (self.view(), Address::v6(sid.into()));
         if let Some(local) = view.sid(address) {
-            return local.circuit.is_null() || view.is_up(view.get(local.circuit));
+            return local.circuit().is_null() || view.is_up(view.get(local.circuit()));
         }
         let found = view.get(view.root.main).routes.lookup(view.window, address);
         found.is_some_and(|(_, found)| match found.kind {

@@ -62,10 +62,10 @@ impl Tables<'_> {
     /// The state of the SID with this LOC:FUNCT.
     pub fn sid_status(&self, prefix: Ipv6Net) -> Option<SidStatus> {
         let (view, sid) = (self.view(), self.exact_sid(prefix)?);
-        let down = if !sid.circuit.is_null() {
-            circuit_fault(view, view.get(sid.circuit))
-        } else if !sid.policy.is_null() {
-            policy_fault(view, view.get(sid.policy))
+        let down = if !sid.circuit().is_null() {
+            circuit_fault(view, view.get(sid.circuit()))
+        } else if !sid.policy().is_null() {
+            policy_fault(view, view.get(sid.policy()))
         } else {
             None
         };

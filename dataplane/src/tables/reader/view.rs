@@ -59,9 +59,14 @@ impl<'a> View<'a> {
 
     #[inline(always)]
     pub fn neighbour(self, ifindex: u32, address: Address) -> &'a Adjacency {
+        self.get(self.find_neighbour(ifindex, address))
+    }
+
+    #[inline(always)]
+    pub fn find_neighbour(self, ifindex: u32, address: Address) -> Ref<Adjacency> {
         self.root
             .adjacencies
-            .get(self.window, adjacency_key(ifindex, address))
+            .find(self.window, adjacency_key(ifindex, address))
     }
 
     #[inline(always)]
@@ -150,17 +155,20 @@ impl<'a> View<'a> {
         }
     }
 
-    /// The list that carries the flow with this hash: one of the live lists of the best path that
-    /// has any or, failing that, of those that only wait to be restored.
+    /// The segments of [`Self::choose_list`].
     #[inline(always)]
-    pub fn choose_list(self, policy: &Policy, flow: u32) -> Option<&'a List> {
-        if policy.settled.is_set() {
-            return Some(self.get(policy.lists.element(0)));
-        }
-        self.choose_among(self.slice(policy.lists), flow)
+    pub fn choose_segments(self, policy: &Policy, flow: u32) -> Option<&'a [[u8; 16]]> {
+        let segments = match policy.settled.len() {
+            0 => self.choose_list(policy, flow)?.segments,
+            _ => policy.settled,
+        };
+        Some(self.slice(segments))
     }
 
-    fn choose_among(self, lists: &'a [List], flow: u32) -> Option<&'a List> {
+    /// The list that carries the flow with this hash: one of the live lists of the best path that
+    /// has any or, failing that, of those that only wait to be restored.
+    pub fn choose_list(self, policy: &Policy, flow: u32) -> Option<&'a List> {
+        let lists = self.slice(policy.lists);
         [Liveness::Live, Liveness::Waiting]
             .into_iter()
             .find_map(|least| {

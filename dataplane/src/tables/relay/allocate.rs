@@ -31,10 +31,8 @@ impl RelayTable<'_> {
         {
             return None;
         }
-        let oldest = || {
-            (1..self.entries.len() as u32)
-                .min_by_key(|&slot| self.entry(slot).last_used.load(Relaxed))
-        };
+        let oldest =
+            || (1..self.slots as u32).min_by_key(|&slot| self.entry(slot).last_used.load(Relaxed));
         self.next_slot()
             .or_else(oldest)
             .map(|slot| self.next_argument(slot))
@@ -60,9 +58,7 @@ impl RelayTable<'_> {
     }
 
     fn capacity(&self) -> u32 {
-        self.config
-            .max_entries
-            .clamp(1, self.entries.len() as u32 - 1)
+        self.config.max_entries.clamp(1, self.slots as u32 - 1)
     }
 
     /// Frees what has expired and, if allowed, the oldest. Returns whether there is room.
@@ -88,7 +84,7 @@ impl RelayTable<'_> {
     fn next_slot(&self) -> Option<u32> {
         let control = self.control();
         let unused = control.high_water.load(Relaxed) + 1;
-        let slot = if (unused as usize) < self.entries.len() {
+        let slot = if (unused as usize) < self.slots {
             unused
         } else {
             control.first_free.load(Relaxed)
@@ -100,7 +96,7 @@ impl RelayTable<'_> {
         let space = (1u64 << self.config.argument_length) - 1;
         match self.entry(slot).tag.load(Relaxed) as u32 {
             0 => slot,
-            last => ((u64::from(last) + self.entries.len() as u64) & space) as u32,
+            last => ((u64::from(last) + self.slots as u64) & space) as u32,
         }
     }
 
@@ -150,7 +146,7 @@ impl RelayTable<'_> {
                 break;
             }
             let (home, _) = self.home(self.entry(bucket).source());
-            if position.wrapping_sub(home) & (self.index.len() - 1) >= position - gap {
+            if position.wrapping_sub(home) & (2 * self.slots - 1) >= position - gap {
                 self.bucket(gap).store(bucket, Release);
                 gap = position;
             }
@@ -202,9 +198,7 @@ impl RelayTable<'_> {
         let control = self.control();
         control.live.store(0, Relaxed);
         control.first_free.store(0, Relaxed);
-        self.index
-            .iter()
-            .for_each(|bucket| bucket.store(0, Relaxed));
+        (0..2 * self.slots).for_each(|position| self.bucket(position).store(0, Relaxed));
         for slot in 1..=control.high_water.load(Relaxed) {
             match self.entry(slot).read() {
                 Some(_) => self.link(slot),

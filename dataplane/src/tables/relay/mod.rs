@@ -105,22 +105,18 @@ pub(crate) struct RelayTable<'a> {
     config: &'a Relay,
     /// In milliseconds.
     now: u64,
-    entries: &'a [Entry],
-    /// Open addressing by source: a slot, and above it more bits of the hash.
-    index: &'a [AtomicU32],
+    /// A power of two.
+    slots: usize,
 }
 
 impl<'a> RelayTable<'a> {
     #[inline(always)]
     pub fn new(region: &'a Region, config: &'a Relay, now_ms: u64) -> Self {
-        let bits = config.slot_bits.min(MAX_SLOT_BITS);
-        let [entries, _, index, _] = layout(bits);
         Self {
             region,
             config,
             now: now_ms,
-            entries: region.state(config.table + entries, 1 << bits),
-            index: region.state(config.table + index, 2 << bits),
+            slots: 1 << config.slot_bits,
         }
     }
 
@@ -131,18 +127,25 @@ impl<'a> RelayTable<'a> {
     /// A min-heap of the live slots, each under a time that is no later than its last use.
     fn ages(&self) -> &'a [AtomicU64] {
         let [_, ages, ..] = layout(self.config.slot_bits);
-        self.region
-            .state(self.config.table + ages, self.entries.len())
+        self.region.state(self.config.table + ages, self.slots)
     }
 
     #[inline(always)]
     fn entry(&self, slot: u32) -> &'a Entry {
-        &self.entries[slot as usize & (self.entries.len() - 1)]
+        let [entries, ..] = layout(self.config.slot_bits);
+        self.region.element(
+            self.config.table + entries,
+            slot as usize & (self.slots - 1),
+        )
     }
 
+    /// Open addressing by source, with two buckets a slot. Each holds a slot, and above it more
+    /// bits of the hash.
     #[inline(always)]
     fn bucket(&self, position: usize) -> &'a AtomicU32 {
-        &self.index[position & (self.index.len() - 1)]
+        let [_, _, index, _] = layout(self.config.slot_bits);
+        self.region
+            .element(self.config.table + index, position & (2 * self.slots - 1))
     }
 
     /// Where the search for `source` starts, and the bits that mark its bucket.
@@ -189,7 +192,7 @@ impl<'a> RelayTable<'a> {
     /// ORIG_SA.
     pub fn source_of(&self, argument: u32) -> Option<u128> {
         // A sender who tries every ARG must not make the whole table take memory.
-        let slot = argument & (self.entries.len() as u32 - 1);
+        let slot = argument & (self.slots as u32 - 1);
         if slot > self.control().high_water.load(Relaxed) {
             return None;
         }

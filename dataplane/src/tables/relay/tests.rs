@@ -85,10 +85,7 @@ fn a_table_left_locked_and_half_changed_is_repaired() {
         .lock
         .store(region.header().incarnation.load(Relaxed), Relaxed);
     table.control().live.store(3, Relaxed);
-    table
-        .index
-        .iter()
-        .for_each(|bucket| bucket.store(0, Relaxed));
+    (0..2 * table.slots).for_each(|position| table.bucket(position).store(0, Relaxed));
     region.header().bury_worker();
     (1..=15).for_each(|source| assert_eq!(table.argument_for(source), Some(source as u32)));
     assert_eq!(table.control().live.load(Relaxed), 15);

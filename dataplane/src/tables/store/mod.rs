@@ -4,13 +4,16 @@
 //! change, to undo one, or to take over from a dead writer.
 
 mod arena;
+mod key;
+mod level;
 mod lpm;
 mod map;
 mod pool;
 mod registry;
 
 pub(crate) use arena::{Arena, ROOT};
+pub(crate) use key::Key;
 pub(crate) use lpm::Lpm;
-pub(crate) use map::{Key, Map};
+pub(crate) use map::Map;
 pub(crate) use pool::{Class, Pool};
 pub(crate) use registry::Registry;

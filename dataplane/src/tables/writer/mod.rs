@@ -87,6 +87,7 @@ impl Writer {
     pub fn publish(&mut self) {
         self.stale = HashSet::new();
         if self.arena.is_open() {
+            self.root.version += 1;
             *self.arena.edit(Root::AT) = self.root;
             self.arena.publish();
             // Catch up now unless that means waiting, so that a large change does not slow the

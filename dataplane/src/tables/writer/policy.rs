@@ -6,7 +6,7 @@ use ipnet::IpNet;
 use zerocopy::FromZeros;
 
 use super::{Item, Result, Writer};
-use crate::region::{Ref, TableError};
+use crate::region::{Ref, Slice, TableError};
 use crate::spec::{self, MAX_SEGMENTS, PolicyKey, SegmentList};
 use crate::tables::records::{List, Policy, Steering, policy_key};
 use crate::tables::store::Class;
@@ -21,13 +21,16 @@ impl Writer {
                 lists.push(self.hold_list(key, index, list)?);
             }
         }
-        let best = policy.paths.first().map(|path| path.lists.as_slice());
+        let settled = match policy.paths.first().map(|best| best.lists.as_slice()) {
+            Some([SegmentList { session: None, .. }]) => lists[0].segments,
+            _ => Slice::EMPTY,
+        };
         let at = self.hold_policy(key)?;
         let new = Policy {
             lists: self.arena.store_slice(&lists)?,
             configured: true.into(),
             drop_upon_invalid: policy.drop_upon_invalid.into(),
-            settled: matches!(best, Some([SegmentList { session: None, .. }])).into(),
+            settled,
             ..*self.arena.get(at)
         };
         self.replace_policy(at, new)

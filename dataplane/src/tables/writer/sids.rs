@@ -8,9 +8,11 @@ use zerocopy::FromZeros;
 use super::{Item, Result, Writer};
 use crate::region::{Ref, TableError};
 use crate::spec::{self, Behavior, Binding, Flavors, MAIN_TABLE, Quote, WhenFull};
+use crate::tables::records::leads_to::{CIRCUIT, POLICY, REDUCED_POLICY, TABLE};
 use crate::tables::records::{Relay, Sid, Source, action, source_key};
 use crate::tables::relay::slot_bits;
 use crate::tables::store::{Class, Key};
+use crate::wire::Family;
 
 impl Writer {
     /// Adds or changes a SID. Its counter goes on, and so does its relay table while the length of
@@ -56,78 +58,69 @@ impl Writer {
     }
 
     fn hold_behavior(&mut self, behavior: &Behavior, old_relay: Ref<Relay>) -> Result<Sid> {
-        let sid = |action, ipv4: bool, ipv6: bool| Sid {
-            action,
-            decapsulates: [ipv4.into(), ipv6.into()],
-            ..Sid::new_zeroed()
-        };
-        let usd = behavior.flavors().contains(Flavors::USD);
-        let end = sid(action::ENDPOINT, usd, usd);
-        let decap = |ipv4, ipv6| sid(action::DECAPSULATE, ipv4, ipv6);
-        Ok(match behavior {
-            Behavior::End { .. } => Sid {
-                table: self.hold_table(MAIN_TABLE)?,
-                ..end
-            },
-            Behavior::EndT { table, .. } => Sid {
-                table: self.hold_table(*table)?,
-                ..end
-            },
+        let (leads_to, target) = match behavior {
+            Behavior::End { .. } => (TABLE, self.hold_table(MAIN_TABLE)?.offset()),
+            Behavior::EndT { table, .. }
+            | Behavior::EndDt6 { table }
+            | Behavior::EndDt4 { table }
+            | Behavior::EndDt46 { table } => (TABLE, self.hold_table(*table)?.offset()),
             Behavior::EndX {
                 interface,
                 next_hop,
                 ..
-            } => Sid {
-                circuit: self.cross_connect(interface, (*next_hop).into())?,
-                ..end
-            },
-            Behavior::EndIl { connection, .. } => Sid {
-                circuit: self.hold_connection(Key::name(connection))?,
-                ..end
-            },
-            Behavior::EndDx6 {
+            }
+            | Behavior::EndDx6 {
                 interface,
                 next_hop,
-            } => Sid {
-                circuit: self.cross_connect(interface, (*next_hop).into())?,
-                ..decap(false, true)
-            },
+            } => (
+                CIRCUIT,
+                self.cross_connect(interface, (*next_hop).into())?.offset(),
+            ),
             Behavior::EndDx4 {
                 interface,
                 next_hop,
-            } => Sid {
-                circuit: self.cross_connect(interface, (*next_hop).into())?,
-                ..decap(true, false)
-            },
-            Behavior::EndDt6 { table } => Sid {
-                table: self.hold_table(*table)?,
-                ..decap(false, true)
-            },
-            Behavior::EndDt4 { table } => Sid {
-                table: self.hold_table(*table)?,
-                ..decap(true, false)
-            },
-            Behavior::EndDt46 { table } => Sid {
-                table: self.hold_table(*table)?,
-                ..decap(true, true)
-            },
-            Behavior::EndB6Encaps(binding) => self.hold_binding(binding)?,
-            Behavior::EndB6EncapsRelay(binding, relay) => Sid {
-                relay: self.store_relay(relay, old_relay)?,
-                ..self.hold_binding(binding)?
-            },
+            } => (
+                CIRCUIT,
+                self.cross_connect(interface, (*next_hop).into())?.offset(),
+            ),
+            Behavior::EndIl { connection, .. } => (
+                CIRCUIT,
+                self.hold_connection(Key::name(connection))?.offset(),
+            ),
+            Behavior::EndB6Encaps(binding) => return self.hold_binding(binding),
+            Behavior::EndB6EncapsRelay(binding, relay) => {
+                return Ok(Sid {
+                    relay: self.store_relay(relay, old_relay)?,
+                    ..self.hold_binding(binding)?
+                });
+            }
+        };
+        let [ipv4, ipv6] = [Family::V4, Family::V6].map(|family| 1 << family as u8);
+        let (action, decapsulated) = match behavior {
+            Behavior::EndDx4 { .. } | Behavior::EndDt4 { .. } => (action::DECAPSULATE, ipv4),
+            Behavior::EndDx6 { .. } | Behavior::EndDt6 { .. } => (action::DECAPSULATE, ipv6),
+            Behavior::EndDt46 { .. } => (action::DECAPSULATE, ipv4 | ipv6),
+            _ if behavior.flavors().contains(Flavors::USD) => (action::ENDPOINT, ipv4 | ipv6),
+            _ => (action::ENDPOINT, 0),
+        };
+        Ok(Sid {
+            action,
+            leads_to,
+            target,
+            decapsulated,
+            ..Sid::new_zeroed()
         })
     }
 
     fn release_behavior(&mut self, sid: &Sid) -> Result {
-        self.root.tables.release(&mut self.arena, sid.table);
+        self.root.tables.release(&mut self.arena, sid.table());
         if let Some(last) = self.root.sources.release(&mut self.arena, sid.source) {
             self.note_prefix(IpAddr::from(last.address));
         }
-        if self.arena.get(sid.circuit).counter != 0 {
-            self.release_connection(sid.circuit)?;
-        } else if !sid.circuit.is_null() {
-            let circuit = self.arena.take(sid.circuit);
+        if self.arena.get(sid.circuit()).counter != 0 {
+            self.release_connection(sid.circuit())?;
+        } else if !sid.circuit().is_null() {
+            let circuit = self.arena.take(sid.circuit());
             self.release_circuit(&circuit)?;
         }
         if !sid.relay.is_null() {
@@ -137,7 +130,7 @@ impl Writer {
             self.retire(Class::Relay(relay.slot_bits), relay.table)?;
             self.root.relays -= 1;
         }
-        self.release_policy(sid.policy)
+        self.release_policy(sid.policy())
     }
 
     fn hold_binding(&mut self, binding: &Binding) -> Result<Sid> {
@@ -154,9 +147,13 @@ impl Writer {
         })?;
         Ok(Sid {
             action: action::BIND,
-            policy: self.hold_policy(binding.policy)?,
+            leads_to: if binding.reduced {
+                REDUCED_POLICY
+            } else {
+                POLICY
+            },
+            target: self.hold_policy(binding.policy)?.offset(),
             source,
-            reduced: binding.reduced.into(),
             ..Sid::new_zeroed()
         })
     }
