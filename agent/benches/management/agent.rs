@@ -2,7 +2,7 @@
 //! forwarding tables. The port's other end is in the same namespace, and sends it packets.
 
 use std::fs::{self, File};
-use std::net::UdpSocket;
+use std::net::{Ipv6Addr, UdpSocket};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -13,6 +13,8 @@ use anyhow::{Context, Result, bail, ensure};
 
 use crate::requests::{self, ENDPOINT};
 use crate::session::Login;
+
+pub const STEERED: Ipv6Addr = Ipv6Addr::new(0x2001, 0xdb8, 0x99, 0, 0, 0, 0, 1);
 
 const IN_NAMESPACE: &str = "SEGUE_BENCH_IN_NAMESPACE";
 const PASSWORD: &str = "for the benchmark";
@@ -93,13 +95,17 @@ impl Agent {
         wait_for("the agent", || self.login.connect())?.commit(&requests::edit(NETWORK))
     }
 
-    /// From starting the process until the last policy has counted a packet.
-    pub fn time_cold_start(&mut self, last: u32) -> Result<Duration> {
+    /// Steers [`STEERED`] into this policy.
+    pub fn steer_into(&self, policy: u32) -> Result<()> {
         let steering = format!(
-            "<prefix>2001:db8:99::/48</prefix><color>{last}</color><endpoint>{ENDPOINT}</endpoint>"
+            "<prefix>2001:db8:99::/48</prefix><color>{policy}</color><endpoint>{ENDPOINT}</endpoint>"
         );
         let steering = requests::within_policies(&format!("<steering>{steering}</steering>"));
-        self.login.connect()?.commit(&requests::edit(&steering))?;
+        self.login.connect()?.commit(&requests::edit(&steering))
+    }
+
+    /// From starting the process until the steered policy has counted a packet.
+    pub fn time_cold_start(&mut self, steered: u32) -> Result<Duration> {
         self.stop()?;
 
         let sender = UdpSocket::bind("[2001:db8:1::2]:0")?;
@@ -107,8 +113,8 @@ impl Agent {
         self.process = spawn(&self.state_dir)?;
         let mut session = wait_for("the agent", || self.login.connect())?;
         wait_for("a forwarded packet", || {
-            sender.send_to(b"probe", "[2001:db8:99::1]:9")?;
-            let state = session.call(&requests::get_state(last))?;
+            sender.send_to(b"probe", (STEERED, 9))?;
+            let state = session.call(&requests::get_state(steered))?;
             ensure!(
                 state.contains("<packets>") && !state.contains("<packets>0<"),
                 "none yet: {state}"

@@ -5,6 +5,7 @@
 //! has the module `segue-sr-policy` and a candidate, and leaves that server with no policies.
 
 mod agent;
+mod forwarding;
 mod requests;
 mod rows;
 mod session;
@@ -71,6 +72,9 @@ fn measure_segue(args: &Args, policies: u32) -> Result<Column> {
     let mut agent = Agent::start(&args.folder)?;
     agent.connect_to_network()?;
     let mut column = rows::measure(&agent.login, policies, Some(agent.pid()))?;
+    agent.steer_into(policies)?;
+    let slowdown = forwarding::slowdown_by_commits(&agent, policies)?;
+    column.push(("A packet's time, while commits land", slowdown));
     let cold_start = agent.time_cold_start(policies)?;
     column.push(("Cold start to forwarding", rows::milliseconds(cold_start)));
     Ok(column)

@@ -12,6 +12,11 @@ pub fn within_policies(content: &str) -> String {
     format!("<{POLICIES}>{content}</sr-policy>")
 }
 
+/// Visits policies all over the list, so that none is in a cache.
+pub fn some_policy(sample: u32, policies: u32) -> u32 {
+    sample.wrapping_mul(7919) % policies + 1
+}
+
 fn key(n: u32) -> String {
     format!("<color>{n}</color><endpoint>{ENDPOINT}</endpoint>")
 }

@@ -26,8 +26,7 @@ pub fn measure(login: &Login, policies: u32, pid: Option<u32>) -> Result<Column>
         milliseconds(time(|| session.commit(&load))?),
     )];
     let memory = pid.map(resident_megabytes).transpose()?;
-    // A stride that visits policies all over the list, so that none is in a cache.
-    let some_policy = move |sample: u32| sample.wrapping_mul(7919) % policies + 1;
+    let some_policy = move |sample| requests::some_policy(sample, policies);
     column.extend(changes(session, policies, some_policy)?);
     column.extend(reads(session, policies, some_policy)?);
     column.push((
