@@ -9,7 +9,7 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use rustix::fs::{Advice, fadvise};
+use rustix::fs::{Advice, IFlags, fadvise, ioctl_getflags, ioctl_setflags};
 
 /// Reads are rare, as the whole configuration is in memory. sled's pages take many times the
 /// size that it counts for them.
@@ -118,6 +118,19 @@ impl Database {
             let _ = fadvise(file, 0, None, Advice::DontNeed);
         }
     }
+}
+
+/// Has the file system sync each write to the database in `folder`, if it can.
+///
+/// sled frees a page's space as soon as it has written the replacement. Unless that write is on
+/// the disk by then, a power cut can lose both.
+pub(super) fn write_through(folder: &Path) -> io::Result<()> {
+    // New files take the flag from their folder.
+    for name in [".", "db", "blobs"] {
+        let file = File::open(folder.join(name))?;
+        ioctl_setflags(&file, ioctl_getflags(&file)? | IFlags::SYNC)?;
+    }
+    Ok(())
 }
 
 /// sled meets a failed sync while it closes, and some kinds of damage, with a panic.

@@ -22,7 +22,7 @@ use std::path::PathBuf;
 
 use segue_yang::Schema;
 
-use database::{Database, without_panic};
+use database::{Database, without_panic, write_through};
 use folder::Folder;
 pub use folder::OpenError;
 use head::{Head, HeadFile};
@@ -83,6 +83,9 @@ impl Storage {
         let compact = || compact::compact_if_wasteful(&folder.database(), loaded.content_size);
         if let Err(cause) = without_panic(compact) {
             tracing::warn!(%cause, "cannot compact the store");
+        }
+        if let Err(cause) = write_through(&folder.database()) {
+            tracing::info!(%cause, "the store's file system cannot sync each write: a power cut during a commit could damage it");
         }
         let mut storage = Self {
             database: None,

@@ -1,10 +1,11 @@
 //! The store on disk: history, startup, damage, versions and missing modules.
 
 use std::collections::BTreeMap;
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use rustix::fs::{IFlags, ioctl_getflags, ioctl_setflags};
 use segue_datastore::{CommitOptions, ModuleText, Node, OpenError, Schema, Target, read_stopped};
 use tempfile::TempDir;
 
@@ -466,4 +467,23 @@ fn space_that_sled_has_lost_is_given_back_at_the_next_start() {
     assert!(!forgotten.exists());
     bench.store.rollback(&session(1), 30).unwrap();
     assert_eq!(bench.reopen(schema(), false).running(), config(&motto(30)));
+}
+
+#[test]
+fn the_files_of_the_database_are_written_through_where_the_file_system_allows() {
+    let bench = with_commits(1);
+    let is_synchronous = |path: &Path| {
+        ioctl_getflags(File::open(path).unwrap()).is_ok_and(|flags| flags.contains(IFlags::SYNC))
+    };
+    let probe = tempfile::tempfile().unwrap();
+    let allowed = ioctl_getflags(&probe)
+        .and_then(|flags| ioctl_setflags(&probe, flags | IFlags::SYNC))
+        .is_ok();
+    let store = bench.folder.path().join("store");
+    let blob = store.join("sled/blobs/new");
+    File::create(&blob).unwrap();
+    assert_eq!(is_synchronous(&store.join("sled/db")), allowed);
+    assert_eq!(is_synchronous(&blob), allowed);
+    // It would slow every small commit.
+    assert!(!is_synchronous(&store.join("head")));
 }
