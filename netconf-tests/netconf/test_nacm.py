@@ -113,6 +113,17 @@ def test_operations(olga, rules, settings, rpc, allowed):
     assert is_permitted(lambda: session.call(rpc)) == allowed
 
 
+def test_new_rules_and_a_new_order_hold_from_the_next_request(olga, admin):
+    session = olga(permit(rpc_name="get"), deny(rpc_name="get"))
+    session.get(subtree(motto()))
+    moved = (
+        '<rule-list><name>staff</name><rule yang:insert="first"><name>1</name></rule></rule-list>'
+    )
+    admin.edit(f'<nacm xmlns="{c.IETF}ietf-netconf-acm">{moved}</nacm>')
+    with denied():
+        session.get(subtree(motto()))
+
+
 def test_close_session_and_the_recovery_user_are_never_denied(agent, olga, admin):
     olga(deny(), lists=[rule_list("*", deny())], exec_default="deny", read_default="deny")
     Session.login(agent, "olga").ok("close-session")

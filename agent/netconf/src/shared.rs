@@ -6,7 +6,7 @@ use segue_datastore::{Datastore, Schema};
 use tokio::sync::Semaphore;
 
 use crate::auth::{Accounts, Admin};
-use crate::nacm::{Access, Denials};
+use crate::nacm::{Access, Denials, Policies};
 use crate::session::Registry;
 use crate::store::Store;
 use crate::transport::InputPool;
@@ -28,6 +28,7 @@ pub struct Shared {
     /// One permit for each client that has yet to prove who it is.
     pub logins: Arc<Semaphore>,
     admin: Arc<Admin>,
+    policies: Policies,
 }
 
 impl Shared {
@@ -53,6 +54,7 @@ impl Shared {
             local_seats: semaphore(limits.sessions),
             logins: semaphore(limits.unauthenticated),
             admin: Arc::new(admin),
+            policies: Policies::default(),
             limits,
         }
     }
@@ -65,7 +67,7 @@ impl Shared {
     /// What `user` may do now.
     pub fn access(&self, user: &str) -> Access {
         Access::new(
-            self.schema,
+            &self.policies,
             &self.store.running(),
             user,
             self.denials.clone(),

@@ -1,5 +1,6 @@
 //! The NETCONF Access Control Model (RFC 8341).
 
+mod cache;
 mod guess;
 mod redact;
 mod rule;
@@ -11,8 +12,9 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use segue_datastore::{Error, Node, Path, Place, Schema, SchemaRef};
 
+pub use cache::Policies;
+
 use self::rule::{Object, Right, Rule};
-use crate::auth::ADMIN;
 
 /// The counters of `/nacm`.
 #[derive(Default)]
@@ -25,7 +27,7 @@ pub struct Denials {
 /// What one user may do under one configuration.
 pub struct Access {
     /// `None` for the recovery user, or with NACM off.
-    policy: Option<Policy>,
+    policy: Option<Arc<Policy>>,
     denials: Arc<Denials>,
 }
 
@@ -38,9 +40,10 @@ struct Policy {
 }
 
 impl Policy {
-    fn new(schema: &'static Schema, running: &Node, user: &str) -> Option<Self> {
+    fn new(running: &Node, user: &str) -> Option<Self> {
+        let schema = running.schema().schema();
         let text = |leaf| running.text(&format!("ietf-netconf-acm:nacm/{leaf}"));
-        if user == ADMIN || text("enable-nacm") == Some("false") {
+        if text("enable-nacm") == Some("false") {
             return None;
         }
         let nacm = running.child("ietf-netconf-acm:nacm");
@@ -86,9 +89,9 @@ fn rules_of(schema: &'static Schema, nacm: &Node, user: &str) -> Vec<Rule> {
 }
 
 impl Access {
-    pub fn new(schema: &'static Schema, running: &Node, user: &str, denials: Arc<Denials>) -> Self {
+    pub fn new(policies: &Policies, running: &Node, user: &str, denials: Arc<Denials>) -> Self {
         Self {
-            policy: Policy::new(schema, running, user),
+            policy: policies.of(running, user),
             denials,
         }
     }
