@@ -398,6 +398,14 @@ def test_a_commit_cannot_test_a_guess(guesser):
             session.edit(people(of_bo(NEW_NAME.format(guess))), target="candidate")
 
 
+def test_a_whole_configuration_cannot_test_a_guess(guesser):
+    session = guesser("create delete")
+    source = f"<source>{config(people(of_bo(NEW_NAME.format('right'))))}</source>"
+    for name, leaves in ("validate", {}), ("copy-config", {"target": {"candidate": {}}}):
+        with pytest.raises(Refused, match=r"^access-denied: you may not update"):
+            session.ok(name, source, **leaves)
+
+
 def test_hidden_values_may_be_created_where_there_are_none(guesser, admin):
     languages = "<language>en</language><language>fr</language>"
     guesser("create").edit(people(person("olga", NEW_NAME.format("Olga") + languages)))

@@ -116,7 +116,13 @@ pub fn delete_config(call: Call, mut parameters: Parameters) -> Outcome {
 
 pub fn validate(call: Call, mut parameters: Parameters) -> Outcome {
     let config = match parameters.config() {
-        Some(edit) => edit.into_config()?,
+        Some(edit) => {
+            // Only what differs from running is checked, so the faults tell what is the same.
+            let running = call.shared.store.running();
+            call.access
+                .check_edit(&edit, Operation::Replace, &[running])?;
+            edit.into_config()?
+        }
         None => call
             .shared
             .store
