@@ -11,6 +11,8 @@ mod auth;
 mod capabilities;
 pub mod client;
 mod device;
+#[cfg(feature = "direct")]
+mod direct;
 pub mod framing;
 mod gate;
 mod limits;
@@ -29,6 +31,8 @@ mod transport;
 
 pub use auth::check_authorized_keys;
 pub use device::{Device, StateRequest, Wanted};
+#[cfg(feature = "direct")]
+pub use direct::Direct;
 pub use gate::{Denied, Gate};
 pub use limits::Limits;
 pub use notify::Notifier;

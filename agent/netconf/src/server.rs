@@ -81,7 +81,7 @@ pub struct Statistics {
 
 /// A running server. Dropping it ends every session and closes the datastore.
 pub struct Server {
-    shared: Arc<Shared>,
+    pub(crate) shared: Arc<Shared>,
     addresses: Vec<SocketAddr>,
     socket: PathBuf,
     runtime: Option<Runtime>,

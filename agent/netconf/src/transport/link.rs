@@ -73,6 +73,16 @@ pub struct Remote {
 }
 
 impl Remote {
+    pub fn new(pool: Arc<InputPool>) -> Arc<Self> {
+        Arc::new(Self {
+            inbox: Mutex::default(),
+            changed: Condvar::new(),
+            hung_up: AtomicBool::new(false),
+            hang_up: Notify::new(),
+            pool,
+        })
+    }
+
     /// Makes the session look for work other than input.
     pub fn wake(&self) {
         self.update(|inbox| inbox.woken = true);
@@ -131,13 +141,7 @@ pub struct Link {
 
 impl Link {
     pub(super) fn new(pool: Arc<InputPool>) -> (Self, Carrier) {
-        let remote = Arc::new(Remote {
-            inbox: Mutex::default(),
-            changed: Condvar::new(),
-            hung_up: AtomicBool::new(false),
-            hang_up: Notify::new(),
-            pool,
-        });
+        let remote = Remote::new(pool);
         let (output, pieces) = mpsc::channel(OUTPUT_PIECES);
         (
             Self {
