@@ -43,18 +43,18 @@ fn changes(
     policies: u32,
     some_policy: impl Fn(u32) -> u32,
 ) -> Result<Column> {
-    let leaf = median(|n| session.commit(&requests::set_weight(some_policy(n), n + 1)))?;
+    let leaf = samples(|n| session.commit(&requests::set_weight(some_policy(n), n + 1)))?;
     let mut added = policies;
-    let add = median(|_| {
+    let add = samples(|_| {
         added += 1;
         session.commit(&requests::add(added..=added))
     })?;
     let delete = |n| time(|| session.commit(&requests::delete(n)));
     let deletions = (policies + 1..=added).map(delete).collect::<Result<_>>()?;
     Ok(vec![
-        ("One leaf and commit", leaf),
-        ("Add one policy and commit", add),
-        ("Delete one policy and commit", middle(deletions)),
+        ("One leaf and commit", spread(leaf)),
+        ("Add one policy and commit", spread(add)),
+        ("Delete one policy and commit", spread(deletions)),
     ])
 }
 
@@ -97,8 +97,7 @@ fn read_while_busy(login: &Login, session: &mut Session) -> Result<String> {
     }
     busy.join()
         .map_err(|_| anyhow!("the other session panicked"))??;
-    let worst = milliseconds(times.iter().copied().max().unwrap_or_default());
-    Ok(format!("{}, at worst {worst}", middle(times)))
+    Ok(spread(times))
 }
 
 /// What any durable commit must pay: appending a small record, and syncing it.
@@ -133,13 +132,21 @@ fn time(action: impl FnOnce() -> Result<()>) -> Result<Duration> {
     action().map(|()| start.elapsed())
 }
 
-fn median(mut action: impl FnMut(u32) -> Result<()>) -> Result<String> {
+fn samples(mut action: impl FnMut(u32) -> Result<()>) -> Result<Vec<Duration>> {
     let start = Instant::now();
-    let samples = (1..=SAMPLES).take_while(|&n| n <= 3 || start.elapsed() < ROW_TIME);
-    samples
-        .map(|n| time(|| action(n)))
-        .collect::<Result<_>>()
-        .map(middle)
+    let numbers = (1..=SAMPLES).take_while(|&n| n <= 3 || start.elapsed() < ROW_TIME);
+    numbers.map(|n| time(|| action(n))).collect()
+}
+
+fn median(action: impl FnMut(u32) -> Result<()>) -> Result<String> {
+    samples(action).map(middle)
+}
+
+/// The median, with what it hides of a few slow samples.
+fn spread(times: Vec<Duration>) -> String {
+    let mean = milliseconds(times.iter().sum::<Duration>() / times.len() as u32);
+    let worst = milliseconds(times.iter().copied().max().unwrap_or_default());
+    format!("{}, mean {mean}, worst {worst}", middle(times))
 }
 
 fn middle(mut times: Vec<Duration>) -> String {
