@@ -7,7 +7,7 @@ pub(crate) fn mix(a: u64, b: u64) -> u64 {
     (product >> 64) as u64 ^ product as u64
 }
 
-/// Hashes a word that no sender chooses.
+/// Hashes a word. Both factors depend on it, as one constant factor leaves patterns.
 #[inline]
 pub(crate) fn word(word: u64) -> u64 {
     mix(word, word.rotate_left(32))

@@ -14,7 +14,7 @@ pub(crate) const AGENT: usize = MAX_THREADS;
 const MAGIC: u64 = u64::from_be_bytes(*b"segue\0rg");
 
 /// Raised with every change to a type that lives in the region.
-const LAYOUT_VERSION: u32 = 2;
+const LAYOUT_VERSION: u32 = 3;
 
 /// How many readers in one seat are in each copy. A cache line of its own.
 #[derive(FromBytes)]

@@ -10,7 +10,7 @@ pub(crate) trait SlotKey: Plain + PartialEq {
     fn is_empty(&self) -> bool;
 
     /// The slot at which a search for it starts, in a table of any size.
-    fn home(&self) -> u32;
+    fn home(&self, seed: u64) -> u32;
 }
 
 /// The key of most tables: 128 bits, and a tag that tells apart keys with the same ones.
@@ -63,8 +63,8 @@ impl SlotKey for Key {
     }
 
     #[inline(always)]
-    fn home(&self) -> u32 {
-        hash::address(self.bits(), self.tag) as u32
+    fn home(&self, seed: u64) -> u32 {
+        hash::address(self.bits(), self.tag ^ seed) as u32
     }
 }
 
@@ -100,7 +100,7 @@ impl SlotKey for ShortKey {
     }
 
     #[inline(always)]
-    fn home(&self) -> u32 {
-        hash::word(self.0) as u32
+    fn home(&self, seed: u64) -> u32 {
+        hash::word(self.0 ^ seed) as u32
     }
 }

@@ -77,7 +77,7 @@ pub(super) struct Level {
     pub length: u8,
     /// 1 if its keys are short.
     short: u8,
-    padding: [u8; 2],
+    padding: [u8; 6],
 }
 
 impl Level {

@@ -1,6 +1,7 @@
 //! A hash table with open addressing, its values beside their keys.
 
 use std::marker::PhantomData;
+use std::sync::atomic::Ordering::Relaxed;
 
 use zerocopy::{FromBytes, FromZeros, Immutable, IntoBytes};
 
@@ -11,10 +12,13 @@ use crate::region::{Plain, Ref, TableError, Window, prefetch};
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
 struct Slots {
+    /// A copy of the region's. It keeps a BGP neighbour from choosing keys that collide.
+    seed: u64,
     block: u32,
     /// One less than the number of slots, of which at most half are used.
     mask: u32,
     used: u32,
+    padding: u32,
 }
 
 /// A handle on a table. All zeros is an empty one, whose only slot is the null line.
@@ -49,7 +53,7 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
     /// The slot that holds `key`, or else the empty one where it belongs.
     #[inline(always)]
     fn probe(&self, window: &Window, key: K) -> Result<u32, u32> {
-        let mut slot = key.home();
+        let mut slot = key.home(self.0.seed);
         loop {
             let found = window.get(self.key(slot));
             if found.is_empty() {
@@ -78,7 +82,8 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
     /// Starts to fetch the first three slots of a search; few read more.
     #[inline(always)]
     pub fn prefetch(&self, window: &Window, key: K) {
-        let slots: &[u8; 256] = window.get(Ref::at(self.key(key.home()).offset()));
+        const { assert!(2 * Self::STRIDE < 256) };
+        let slots: &[u8; 256] = window.get(Ref::at(self.key(key.home(self.0.seed)).offset()));
         for slot in (0..3).step_by(if Self::STRIDE > 32 { 1 } else { 2 }) {
             prefetch(&slots[slot * Self::STRIDE]);
         }
@@ -105,7 +110,7 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
     /// Keeps each run of keys in the order of their homes, so that few are far from theirs.
     fn place(&mut self, arena: &mut Arena, key: K, value: V) {
         let (Ok(mut slot) | Err(mut slot)) = self.probe(arena, key);
-        while slot != key.home() {
+        while slot != key.home(self.0.seed) {
             let before = slot.wrapping_sub(1);
             let other = *arena.get(self.key(before));
             if self.distance(other, before) >= self.distance(key, before) {
@@ -120,7 +125,7 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
 
     /// How far `slot` is after the key's home.
     fn distance(&self, key: K, slot: u32) -> u32 {
-        slot.wrapping_sub(key.home()) & self.0.mask
+        slot.wrapping_sub(key.home(self.0.seed)) & self.0.mask
     }
 
     fn shift(&self, arena: &mut Arena, from: u32, to: u32) {
@@ -142,9 +147,11 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
             self,
             Self(
                 Slots {
+                    seed: arena.region().header().seed.load(Relaxed),
                     block,
                     mask: slots - 1,
                     used: 0,
+                    padding: 0,
                 },
                 PhantomData,
             ),
@@ -183,5 +190,37 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
             self.clear(arena);
         }
         Some(removed)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::super::key::ShortKey;
+    use super::*;
+    use crate::region::Region;
+
+    fn farthest_from_home<K: SlotKey>(keys: impl Iterator<Item = K>) -> u32 {
+        let mut arena = Arena::new(Region::create().unwrap());
+        arena.open(Duration::ZERO).unwrap();
+        let mut map = Map::<(), K>::new_zeroed();
+        for key in keys {
+            map.insert(&mut arena, key, ()).unwrap();
+        }
+        let keys = map.iter(&arena).map(|(key, ())| key);
+        let distances = keys.map(|key| map.distance(key, map.probe(&arena, key).unwrap()));
+        distances.max().unwrap()
+    }
+
+    #[test]
+    fn keys_in_a_pattern_stay_near_their_homes() {
+        for shift in [64, 80, 96, 112] {
+            let prefixes = (0..4000).map(|n: u128| ShortKey::new(n << shift));
+            assert!(farthest_from_home(prefixes) < 50, "{shift}");
+        }
+        // Without a seed, this prefix would make a factor of the hash zero.
+        let chosen = (0..4000).map(|n| Key::new(0x243f_6a88_85a3_08d2 << 64 | n, 0));
+        assert!(farthest_from_home(chosen) < 50);
     }
 }
