@@ -157,7 +157,7 @@ impl Evaluator<'_> {
             .spend((start.elapsed().as_nanos() / NANOSECONDS_PER_STEP) as usize)?;
         matches.ok_or_else(|| {
             Error::invalid_value(
-                "Invalid XPath: the pattern of re-match() is malformed or too costly.",
+                "Invalid XPath: the pattern of re-match() is malformed, names a Unicode block, or is too costly.",
             )
         })
     }

@@ -43,8 +43,7 @@ impl Context {
         let library = Box::new(Library(library));
         let options = ffi::LY_CTX_DISABLE_SEARCHDIRS
             | ffi::LY_CTX_DISABLE_SEARCHDIR_CWD
-            | ffi::LY_CTX_STATIC_PLUGINS_ONLY
-            | ffi::LY_CTX_SET_PRIV_PARSED;
+            | ffi::LY_CTX_STATIC_PLUGINS_ONLY;
         let mut raw = ptr::null_mut();
         let _lock = lock();
         // SAFETY: the library outlives the context, which `drop` destroys first.

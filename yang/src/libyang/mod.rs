@@ -1,7 +1,8 @@
 //! All calls into libyang.
 //!
-//! libyang lets threads share a context that no longer changes, but keeps errors in the context
-//! and its logging options in globals. One lock around every call keeps that simple.
+//! libyang lets threads share a context that no longer changes. Its logging options and plugins
+//! are global, so one lock is held for every call that takes a context. A context keeps each
+//! thread's errors until that thread takes them.
 
 mod context;
 mod modules;

@@ -87,8 +87,16 @@ unsafe fn take_canonical(
 }
 
 /// Whether all of `text` matches an XML Schema regular expression. `None` if `pattern` is not
-/// one, or takes too much backtracking.
+/// one, names a Unicode block, or takes too much backtracking or memory.
 pub fn matches_pattern(pattern: &str, text: &str) -> Option<bool> {
+    /// In kilobytes. PCRE2's own limit is 20 GB.
+    const HEAP_LIMIT: &str = "(*LIMIT_HEAP=32768)";
+    // libyang indexes its table of blocks by the number of open brackets, and so reads past its
+    // end. And a setting at the start of the pattern would replace ours.
+    if pattern.contains(r"\p{Is") || pattern.starts_with("(*") {
+        return None;
+    }
+    let pattern = format!("{HEAP_LIMIT}{pattern}");
     let (pattern, text) = (CString::new(pattern).ok()?, CString::new(text).ok()?);
     // SAFETY: both strings end in NUL. The call uses no context, so it needs no lock.
     let result = unsafe {

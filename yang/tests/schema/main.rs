@@ -153,6 +153,33 @@ fn whole_validation_and_patterns_give_verdicts() {
 }
 
 #[test]
+fn a_pattern_that_libyang_would_misread_or_that_needs_much_memory_is_refused() {
+    for pattern in [
+        r"\p{IsGreek}",
+        r"\\[a]\p{IsGreek}",
+        &("[".repeat(300) + r"\p{IsGreek}"),
+        "(*LIMIT_HEAP=9999999)a",
+    ] {
+        assert_eq!(matches_pattern(pattern, "a"), None, "{pattern}");
+    }
+    assert_eq!(matches_pattern(r"\p{Ll}|1", "\u{3b1}"), Some(true));
+    assert_eq!(matches_pattern("(a|bc)*", &"a".repeat(10_000)), Some(true));
+    assert_eq!(matches_pattern("(a|bc)*", &"a".repeat(1 << 20)), None);
+}
+
+#[test]
+fn a_condition_on_its_own_nodes_value_or_children_does_not_compile() {
+    for body in [
+        "leaf a { when '../a = 1'; type uint8; }",
+        "container a { when b; leaf b { type uint8; } }",
+        "grouping g { leaf a { type uint8; } } container c { uses g { when a; } }",
+    ] {
+        let error = Schema::with_modules(vec![module("own", body)], Vec::new()).unwrap_err();
+        assert!(error.to_string().contains("When condition"), "{error}");
+    }
+}
+
+#[test]
 fn xpath_knows_how_far_it_reaches_and_refuses_bad_syntax() {
     let parse = |text: &str| XPath::parse(text, Prefixes::default());
     for (text, reach) in [
