@@ -61,7 +61,7 @@ fn search(place: &Place, old: Option<&Node>, changed_depth: usize, found: &mut V
                 old.and_then(|old| old.counterpart(child)),
                 place.child(child.clone()),
             );
-            match View::new(Defaults::ReportAll).false_condition(&schema.whens, &child) {
+            match View::new(Defaults::ReportAll).false_condition(place, schema) {
                 Some(when) => found.push((child.path(), disallowed(&child, when))),
                 None => search(&child, old, changed_depth, found),
             }

@@ -26,7 +26,8 @@ impl<'c> Checker<'c> {
     pub fn instance(&mut self, place: &Place) {
         let schema = place.schema();
         if !place.is_default()
-            && let Some(when) = self.view.false_condition(&schema.whens, place)
+            && let Some(parent) = place.parent()
+            && let Some(when) = self.view.false_condition(parent, schema)
         {
             return self.fault(faults::disallowed(place, when));
         }

@@ -209,22 +209,18 @@ impl<'v> View<'v> {
 
     /// Whether the `when` conditions of a schema child would let an instance exist.
     pub fn is_allowed(&self, parent: &Place, child: SchemaRef) -> bool {
-        child.whens.is_empty() || {
-            let dummy = if child.has_value() {
-                Node::leaf(child, "")
-            } else {
-                Node::new(child)
-            };
-            self.false_condition(&child.whens, &parent.child_as(dummy, Role::Implied))
-                .is_none()
-        }
+        self.false_condition(parent, child).is_none()
     }
 
-    /// The first of `whens` that is false for the node at `place`.
-    pub(crate) fn false_condition<'w>(&self, whens: &'w [When], place: &Place) -> Option<&'w When> {
-        whens.iter().find(|when| {
-            let context = place.parent().filter(|_| when.on_parent).unwrap_or(place);
-            !self.holds(when, context)
+    /// The first condition of a schema child that is false below `parent`.
+    pub(crate) fn false_condition(
+        &self,
+        parent: &Place,
+        child: SchemaRef,
+    ) -> Option<&'static When> {
+        child.whens.iter().find(|when| match when.on_parent {
+            true => !self.holds(when, parent),
+            false => !self.holds(when, &parent.dummy(child)),
         })
     }
 

@@ -27,6 +27,8 @@ pub(crate) enum Role {
     Scanned,
     /// A default value, or a container without presence, that the tree does not hold.
     Implied,
+    /// What stands for all instances of a node in its own `when` (RFC 7950 section 7.21.5).
+    Dummy,
     /// XPath's text node inside a leaf.
     Text,
 }
@@ -49,6 +51,15 @@ impl Place {
     pub(crate) fn child_as(&self, node: Node, role: Role) -> Self {
         let parent = Some(self.clone());
         Self(Arc::new(Link { node, parent, role }))
+    }
+
+    /// An instance of `child` with no value and no children.
+    pub(crate) fn dummy(&self, child: SchemaRef) -> Self {
+        let node = match child.has_value() {
+            true => Node::leaf(child, ""),
+            false => Node::new(child),
+        };
+        self.child_as(node, Role::Dummy)
     }
 
     /// The place of what the tree holds at `path` below this one.

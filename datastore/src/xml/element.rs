@@ -87,10 +87,13 @@ impl Reader<'_> {
                 declare(out, "", &child.namespace);
             }
             let scope = self.scope();
-            for (prefix, namespace) in scope.bindings().filter(|(prefix, _)| !prefix.is_empty()) {
-                if declared.namespace(prefix) != Some(namespace) {
-                    declare(out, prefix, namespace);
-                }
+            let mut missing = Vec::from_iter(scope.bindings().filter(|&(prefix, namespace)| {
+                !prefix.is_empty() && declared.namespace(prefix) != Some(namespace)
+            }));
+            // In one order, so that a copy of a copy is no change.
+            missing.sort_unstable();
+            for (prefix, namespace) in missing {
+                declare(out, prefix, namespace);
             }
             for attribute in &child.attributes {
                 let colon = if attribute.prefix.is_empty() { "" } else { ":" };

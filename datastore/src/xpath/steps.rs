@@ -153,11 +153,29 @@ impl Evaluator<'_> {
         child: SchemaRef,
         found: &mut Vec<Place>,
     ) -> Result<(), Error> {
+        if parent.role() == Role::Dummy {
+            return Ok(());
+        }
+        if let Some(dummy) = self.dummy_for(parent, child) {
+            found.push(dummy.clone());
+            return Ok(());
+        }
         let count = parent.node().count_of(child);
         self.budget.spend(count)?;
         self.budget.hold(self.budget.held() + count)?;
         found.extend(self.view.instances(parent, child));
         Ok(())
+    }
+
+    /// The dummy node that replaces the instances of `child`, if this is their own `when`.
+    fn dummy_for(&self, parent: &Place, child: SchemaRef) -> Option<&Place> {
+        Some(self.current).filter(|current| {
+            current.role() == Role::Dummy
+                && current.schema() == child
+                && current
+                    .parent()
+                    .is_some_and(|own| own.compare(parent).is_eq())
+        })
     }
 
     pub(super) fn children(&self, place: &Place, found: &mut Vec<Place>) -> Result<(), Error> {

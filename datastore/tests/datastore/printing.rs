@@ -117,13 +117,7 @@ fn anydata_keeps_its_content_and_namespaces() {
     let config = config(&zoo(
         "<notes><z:note z:by='me'>a &amp; <b xmlns='urn:b'>z:c</b></z:note></notes>",
     ));
-    assert_eq!(
-        Node::from_xml(schema(), &config.to_xml())
-            .unwrap()
-            .to_xml()
-            .len(),
-        config.to_xml().len()
-    );
+    assert_eq!(Node::from_xml(schema(), &config.to_xml()).unwrap(), config);
     let notes = config.text("zoo/notes").unwrap();
     assert!(
         notes.contains(" xmlns:z=\"urn:zoo\"")

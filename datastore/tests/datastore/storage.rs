@@ -114,10 +114,9 @@ fn a_store_from_a_newer_version_is_refused() {
         b"segue store\n\0\0\0\x03 and what is to come",
     )
     .unwrap();
-    assert!(matches!(
-        refusal(folder.path(), schema()),
-        OpenError::Newer { version: 3, .. }
-    ));
+    let error = refusal(folder.path(), schema());
+    assert!(matches!(error, OpenError::Newer { version: 3, .. }));
+    assert!(error.to_string().contains("run the newer segue"), "{error}");
 }
 
 #[test]
@@ -237,8 +236,8 @@ fn damage_to_the_recent_commits_is_refused() {
     ];
     for damaged in flipped.chain(others) {
         fs::write(folder.path().join("store/head"), damaged).unwrap();
-        let error = open(folder.path(), schema(), false).err();
-        assert!(matches!(error, Some(OpenError::Damaged { .. })));
+        let error = refusal(folder.path(), schema());
+        assert!(matches!(error, OpenError::Damaged { .. }));
     }
 }
 

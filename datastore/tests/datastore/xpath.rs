@@ -72,6 +72,30 @@ fn functions_operators_and_axes_agree_with_libyang() {
     assert_eq!(wrong, []);
 }
 
+/// RFC 7950 section 7.21.5. libyang has the dummy only for a node that is absent.
+#[test]
+fn a_condition_sees_one_empty_dummy_in_place_of_its_own_node() {
+    let module = "module own { yang-version 1.1; namespace urn:own; prefix o; container c {
+        leaf-list a { when 'count(../a) = 1'; type uint8; }
+        leaf b { when 'string-length() = 1'; type uint8; }
+        list l { when 'count(/c/l) = 1 and not(string())'; key k;
+          leaf k { type uint8; } leaf d { type uint8; default 1; } }
+        container p { presence p; leaf m { when 'count(../m) = 1'; type uint8; mandatory true; } }
+    } }";
+    let schema = Schema::with_modules(vec![ModuleText::new(module, None)], Vec::new()).unwrap();
+    for (content, is_valid) in [
+        ("<a>1</a><a>2</a>", true),
+        ("<b>1</b>", false),
+        ("<l><k>1</k></l><l><k>2</k></l>", true),
+        ("<p/>", false),
+        ("<p><m>1</m></p>", true),
+    ] {
+        let text = format!("<c xmlns='urn:own'>{content}</c>");
+        let found = file::Source::from_bytes("own.xml", text.as_bytes()).config(schema, &());
+        assert_eq!(found.is_ok(), is_valid, "{content}");
+    }
+}
+
 fn parse(text: &str) -> XPath {
     parse_xpath(
         schema(),
