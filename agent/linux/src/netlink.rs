@@ -18,6 +18,8 @@ const NLMSG_DONE: u16 = 3;
 const NLMSGERR_ATTR_MSG: u16 = 1;
 /// An error code and the header of the request that it answers.
 const ACK_LEN: usize = 20;
+/// The error code that ends a dump.
+const DONE_LEN: usize = 4;
 /// Few enough that a refusal of every one fits in the default receive buffer.
 const BATCH: usize = 128;
 /// A batch ends once it has this many bytes, as it must fit in the default send buffer.
@@ -26,7 +28,8 @@ const BATCH_BYTES: usize = 64 << 10;
 const DUMP_ATTEMPTS: usize = 8;
 /// Our sequence numbers. A notification repeats that of the request that caused it.
 const SEQUENCES: Range<u32> = 0x5300_0000..0x5400_0000;
-const DATAGRAM: usize = 64 << 10;
+/// Holds the largest message: a link with 64 KiB of alternative names.
+const DATAGRAM: usize = 96 << 10;
 const NOTIFICATION_BUFFER: usize = 8 << 20;
 
 /// A message for the kernel, with its `NLM_F_*` flags.
@@ -62,10 +65,15 @@ impl Failure {
             && self.explanation.is_none()
     }
 
-    /// Reads an acknowledgement; `None` is success.
-    fn parse(payload: &[u8]) -> Option<Self> {
+    /// Reads an acknowledgement, or the end of a dump; `None` is success.
+    fn parse(Message { kind, payload, .. }: Message) -> Option<Self> {
+        let fixed = if kind == NLMSG_DONE {
+            DONE_LEN
+        } else {
+            ACK_LEN
+        };
         let code = i32::from_ne_bytes(*payload.first_chunk()?);
-        let explanation = NlasIterator::new(payload.get(ACK_LEN..).unwrap_or_default())
+        let explanation = NlasIterator::new(payload.get(fixed..).unwrap_or_default())
             .map_while(Result::ok)
             .find(|attribute| attribute.kind() == NLMSGERR_ATTR_MSG)
             .map(|attribute| text(attribute.value()));
@@ -165,7 +173,10 @@ impl Netlink {
             objects.clear();
             self.query(Request(get.clone(), NLM_F_DUMP), |message| {
                 interrupted |= message.flags & NLM_F_DUMP_INTR != 0;
-                objects.extend(parse(message.payload));
+                // The end of the dump may be the only message with the mark.
+                if message.kind != NLMSG_DONE {
+                    objects.extend(parse(message.payload));
+                }
             })?;
             if !interrupted {
                 break;
@@ -224,7 +235,10 @@ impl Netlink {
                 match message.kind {
                     _ if index >= count => {}
                     NLMSG_ERROR | NLMSG_DONE => {
-                        failures.extend(Failure::parse(message.payload).map(|why| (index, why)));
+                        if message.kind == NLMSG_DONE {
+                            visit(message);
+                        }
+                        failures.extend(Failure::parse(message).map(|why| (index, why)));
                         if index + 1 == count {
                             return Ok(failures);
                         }
@@ -253,9 +267,11 @@ impl Netlink {
     }
 
     fn receive(&mut self, flags: RecvFlags) -> Result<impl Iterator<Item = Message<'_>>, Errno> {
-        let (length, _) =
+        let flags = flags | RecvFlags::TRUNC;
+        let (_, length) =
             retry_on_intr(|| rustix::net::recv(&self.socket, &mut self.buffer[..], flags))?;
-        let mut rest = &self.buffer[..length];
+        // A datagram that was cut short is as good as lost.
+        let mut rest = self.buffer.get(..length).ok_or(Errno::NOBUFS)?;
         Ok(std::iter::from_fn(move || {
             let header = NetlinkBuffer::new_checked(rest).ok()?;
             let aligned = (header.length() as usize).next_multiple_of(4);

@@ -1,7 +1,7 @@
 //! The host's own addresses.
 
 use ipnet::IpNet;
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, Parseable};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL};
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::address::{
     AddressAttribute, AddressHeaderFlags, AddressMessage, AddressProtocol,
@@ -9,6 +9,9 @@ use netlink_packet_route::address::{
 
 use crate::netlink::{Failure, Netlink, Request};
 
+const HEADER_LEN: usize = 8;
+/// `IFA_ADDRESS`, `IFA_LOCAL` and `IFA_PROTO`.
+const ATTRIBUTES: [u16; 3] = [1, 2, 11];
 const OURS: AddressAttribute = AddressAttribute::Protocol(AddressProtocol::Other(crate::PROTOCOL));
 
 /// An address of this host.
@@ -22,7 +25,7 @@ pub struct Address {
 }
 
 pub fn parse(payload: &[u8]) -> Option<Address> {
-    let message = AddressMessage::parse(payload).ok()?;
+    let message: AddressMessage = super::parse_only(payload, HEADER_LEN, &ATTRIBUTES)?;
     let mut ip = None;
     for attribute in &message.attributes {
         match attribute {

@@ -5,8 +5,8 @@ use std::os::fd::{AsRawFd, BorrowedFd};
 
 use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NlasIterator, parse_u32};
 use netlink_packet_route::link::{
-    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkHeader, LinkInfo, LinkLayerType,
-    LinkMessage,
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkExtentMask, LinkFlags, LinkHeader, LinkInfo,
+    LinkLayerType, LinkMessage,
 };
 use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
 
@@ -142,7 +142,10 @@ pub fn parse(payload: &[u8]) -> Option<Link> {
 }
 
 pub fn dump(netlink: &mut Netlink) -> Result<Vec<Link>, Failure> {
-    netlink.dump(RouteNetlinkMessage::GetLink(message(0)), parse)
+    // Only with a mask does Linux make room for the largest link; else the dump ends at that one.
+    let mut all = message(0);
+    (all.attributes).push(LinkAttribute::ExtMask(vec![LinkExtentMask::SkipStats]));
+    netlink.dump(RouteNetlinkMessage::GetLink(all), parse)
 }
 
 pub fn set_enabled(ifindex: u32, enabled: bool) -> Request {

@@ -3,7 +3,7 @@
 use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 
 use ipnet::IpNet;
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE, Parseable};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
 use netlink_packet_route::route::{
     RouteAddress, RouteAttribute, RouteFlags, RouteHeader, RouteMessage, RouteNextHop,
     RouteNextHopFlags, RouteScope, RouteType, RouteVia,
@@ -14,6 +14,9 @@ use super::OURS;
 use crate::netlink::{Failure, Netlink, Request};
 use crate::{MAIN_TABLE, PROTOCOL};
 
+const HEADER_LEN: usize = 12;
+/// `RTA_*`: `DST`, `OIF`, `GATEWAY`, `PRIORITY`, `MULTIPATH`, `TABLE`, `VIA` and `ENCAP_TYPE`.
+const ATTRIBUTES: [u16; 8] = [1, 4, 5, 6, 9, 15, 18, 21];
 const LOCAL_TABLE: u32 = 255;
 const LOOPBACK_IFINDEX: u32 = 1;
 /// Behind connected routes, ahead of router advertisements, and no other program's default.
@@ -67,7 +70,7 @@ pub fn parse(payload: &[u8]) -> Option<(Key, Route)> {
 }
 
 fn parse_any_scope(payload: &[u8]) -> Option<(Key, Route)> {
-    let message = RouteMessage::parse(payload).ok()?;
+    let message: RouteMessage = super::parse_only(payload, HEADER_LEN, &ATTRIBUTES)?;
     let header = &message.header;
     let mut destination = match header.address_family {
         AddressFamily::Inet => IpAddr::V4(Ipv4Addr::UNSPECIFIED),
@@ -146,7 +149,8 @@ fn next_hop(mut ifindex: u32, weight: u16, attributes: &[RouteAttribute]) -> Opt
             _ => {}
         }
     }
-    Some(NextHop {
+    // Without `nexthop_compat_mode`, a route names its next-hop object and nothing of the hop.
+    (ifindex != 0).then_some(NextHop {
         ifindex,
         gateway,
         weight,
@@ -233,4 +237,33 @@ fn message((table, prefix): Key) -> RouteMessage {
         RouteAttribute::Priority(METRIC),
     ];
     message
+}
+
+#[cfg(test)]
+mod tests {
+    use netlink_packet_core::{DefaultNla, Emitable};
+    use netlink_packet_route::route::{RouteLwEnCapType, RouteLwTunnelEncap};
+
+    use super::*;
+
+    /// Not every kernel has `seg6`, so this message is made here.
+    #[test]
+    fn a_seg6_route_whose_srh_has_a_tlv_is_unreachable() {
+        const SEG6_IPTUNNEL_SRH: u16 = 1;
+        let (mode, header, segment) = (1u32.to_ne_bytes(), [0, 3, 4, 0, 0, 0, 0, 0], [0xfc; 16]);
+        let tunnel = [&mode[..], &header, &segment, &[4, 6, 0, 0, 0, 0, 0, 0]].concat();
+        let tunnel = RouteLwTunnelEncap::Other(DefaultNla::new(SEG6_IPTUNNEL_SRH, tunnel));
+        let key = (MAIN_TABLE, "fc00::/32".parse().unwrap());
+        let mut message = message(key);
+        message.header.kind = RouteType::Unicast;
+        message.attributes.extend([
+            RouteAttribute::Oif(2),
+            RouteAttribute::Encap(vec![tunnel]),
+            RouteAttribute::EncapType(RouteLwEnCapType::Seg6),
+        ]);
+        let mut payload = vec![0; message.buffer_len()];
+        message.emit(&mut payload);
+        let found = parse(&payload).map(|(key, route)| (key, route.kind));
+        assert_eq!(found, Some((key, RouteKind::Unreachable)));
+    }
 }

@@ -1,4 +1,7 @@
 use std::collections::{BTreeMap, BTreeSet};
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::process::Command;
 use std::sync::mpsc;
 use std::time::Duration;
 
@@ -182,5 +185,46 @@ fn an_address_that_changes_hands_is_one_address() {
             _ => None,
         });
         assert_eq!(last, Some((false, true)));
+    });
+}
+
+#[test]
+fn a_route_whose_next_hop_only_linux_can_follow_is_unreachable() {
+    isolated(|| {
+        ip(ADDRESSES);
+        std::fs::write("/proc/sys/net/ipv4/nexthop_compat_mode", "0").unwrap();
+        let mut follower = Follower::start();
+        ip("nexthop add id 7 via 10.0.2.7 dev b
+            route add 10.7.0.0/16 nhid 7
+            route add 10.8.0.0/16 encap ip id 1 dst 192.0.2.1 dev a");
+        for prefix in ["10.7.0.0/16", "10.8.0.0/16"] {
+            let kind = &follower.update().routes[&(254, net(prefix))];
+            assert_eq!(*kind, RouteKind::Unreachable, "{prefix}");
+        }
+    });
+}
+
+#[test]
+fn an_address_is_seen_though_its_label_is_not_utf_8() {
+    isolated(|| {
+        let mut add = Command::new("ip");
+        add.args("address add 10.0.1.1/24 dev a label".split(' '));
+        let status = add.arg(OsStr::from_bytes(b"a:caf\xe9")).status();
+        assert!(status.unwrap().success());
+        let is_it = |event: &Event| matches!(event, Event::Address { address, .. } if address.address == net("10.0.1.1/24"));
+        assert!(Monitor::start(|| {}).unwrap().take().iter().any(is_it));
+    });
+}
+
+#[test]
+fn a_link_with_as_many_names_as_linux_allows_hides_no_link() {
+    isolated(|| {
+        let names = (0..495).map(|n| format!("link property add dev a altname {n:0127}\n"));
+        ip(&String::from_iter(names));
+        let events = Monitor::start(|| {}).unwrap().take();
+        let links =
+            (events.iter()).filter(|event| matches!(event, Event::Link { ifindex: 10.., .. }));
+        assert_eq!(links.count(), 4);
+        statistics(10).unwrap();
     });
 }
