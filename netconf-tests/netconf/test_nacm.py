@@ -293,6 +293,14 @@ def test_commit_copy_and_rollback_need_the_rights_for_what_they_change(olga, adm
     assert (admin.motto(), admin.names()) == ("learn", ["ada", "olga"])
 
 
+def test_the_history_is_read_like_other_data(olga):
+    def commits(session):
+        return session.state(agent={"commit": {}}).xpath("//commit")
+
+    assert commits(olga())
+    assert commits(olga(deny("read", module_name="segue-agent"))) == []
+
+
 def test_errors_tell_nothing_of_hidden_data(olga, admin):
     session = olga(
         deny(path=f"{PERSON}[c:name='ada']"), deny(path=f"{PERSON}[c:name='di']"), **OPEN

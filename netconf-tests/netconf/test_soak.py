@@ -69,8 +69,8 @@ def test_churn_does_not_grow_memory_or_the_store(lab):
 
 @pytest.mark.timeout(1200)
 def test_ten_times_the_usual_load_takes_about_ten_times_the_memory_and_cpu(lab):
-    def cost(policies):
-        agent = lab.segue(f"agent-{policies}", "--max-message-size", str(1024 * MEGABYTE))
+    def cost(policies, *flags):
+        agent = lab.segue(f"agent-{policies}", *flags)
         session = Session.local(agent)
         session.stream.settimeout(600)
         session.edit(tunnels(range(1, policies + 1)))
@@ -81,7 +81,7 @@ def test_ten_times_the_usual_load_takes_about_ten_times_the_memory_and_cpu(lab):
         agent.stop()
         return sum(map(int, times)), peak
 
-    usual, large = cost(100_000), cost(1_000_000)
+    usual, large = cost(100_000), cost(1_000_000, "--max-message-size", str(1024 * MEGABYTE))
     print(f"CPU ticks and peak kB: {usual}, then {large}")
     assert large[0] < 20 * usual[0]
     assert large[1] < 12 * usual[1]

@@ -1,4 +1,4 @@
-//! Messages recorded from gobgpd, and sub-TLVs written out by hand from the drafts' figures.
+//! Messages recorded from gobgpd, and sub-TLVs written out from the drafts' figures.
 
 use std::net::Ipv4Addr;
 
