@@ -32,12 +32,13 @@ impl Router {
         Ok(())
     }
 
-    /// Publishes a change that nobody can refuse. If that fails, it stays pending.
+    /// Publishes a change that nobody can refuse. If that fails even without the learned paths in
+    /// it, it stays pending.
     pub(super) fn settle(&self, core: &mut Core) {
         if core.stopped {
             return;
         }
-        match core.stage() {
+        match core.stage_what_fits(Core::stage) {
             Ok(()) if core.intent.pending.is_empty() => core.writer.abort(),
             Ok(()) => {
                 core.publish();
@@ -69,6 +70,7 @@ impl Router {
             }
             core.hear_linux();
             self.settle(&mut core);
+            core.offer_waiting(|core| self.settle(core));
             let deadline = core.deadline();
             drop(core);
             first = match deadline {
@@ -85,7 +87,8 @@ impl Core {
     fn deadline(&self) -> Option<Instant> {
         let is_behind = !self.intent.pending.is_empty() || self.intent.policies.has_touched();
         let retry = is_behind.then(|| Instant::now() + RETRY);
-        retry.or(self.intent.policies.deadline())
+        let others = [self.intent.policies.deadline(), self.admission.deadline()];
+        retry.or(others.into_iter().flatten().min())
     }
 }
 

@@ -4,6 +4,7 @@
 //! Each takes the one lock, updates the [`Intent`], and publishes what that changed as one
 //! generation of the tables.
 
+mod admission;
 mod commit;
 mod environment;
 mod follow;
@@ -31,6 +32,7 @@ pub(crate) use intent::Intent;
 pub(crate) use sessions::{SESSION_LIMIT, Session, session_status};
 pub(crate) use sids::learned_sid;
 
+use admission::Admission;
 use follow::Wake;
 use watch::Watch;
 
@@ -51,6 +53,7 @@ pub struct Router {
 /// What the router's lock guards.
 pub(crate) struct Core {
     pub intent: Intent,
+    pub admission: Admission,
     pub host: Host,
     monitor: Monitor,
     writer: Writer,
@@ -85,6 +88,7 @@ impl Router {
         let linux_waker = waker.clone();
         let mut core = Core {
             intent: Intent::new(Node::new(running.schema())),
+            admission: Admission::default(),
             host: Host::open(&options.state_dir).context("cannot talk to Linux over netlink")?,
             // A full queue means that the router is about to look anyway.
             monitor: Monitor::start(move || _ = linux_waker.try_send(Wake::Look))
@@ -93,7 +97,7 @@ impl Router {
             watch: Watch::new(running.schema(), notifier),
             stopped: false,
         };
-        core.intent.policies.learn_all(learned(inherited));
+        core.learn(learned(inherited));
         core.restore(running)
             .context("cannot fill the shared tables")?;
         if inherited {
@@ -122,7 +126,7 @@ impl Router {
     /// Takes in a batch of changes from BGP, and publishes them together.
     pub fn learn(&self, changes: impl IntoIterator<Item = Learned>) {
         let mut core = self.lock();
-        core.intent.policies.learn_all(changes);
+        core.learn(changes);
         self.settle(&mut core);
         self.rearm(&core);
     }
@@ -161,6 +165,10 @@ impl Router {
 }
 
 impl Core {
+    fn learn(&mut self, changes: impl IntoIterator<Item = Learned>) {
+        self.admission.learn(changes, &mut self.intent.policies);
+    }
+
     /// Replaces, in one generation, whatever an earlier agent left in Linux and the tables.
     fn restore(&mut self, running: &Node) -> anyhow::Result<()> {
         let mut changes = self
@@ -182,8 +190,10 @@ impl Core {
             .sessions
             .inherit(reader.read().sessions().map(|(config, _)| config));
         self.hear_linux();
-        self.writer.mark_all_stale()?;
-        self.stage()?;
+        self.stage_what_fits(|core| {
+            core.writer.mark_all_stale()?;
+            core.stage()
+        })?;
         self.intent.sessions.inherit([]);
         self.writer.remove_stale()?;
         self.publish();

@@ -37,6 +37,7 @@ impl Core {
     /// Makes the staged tables the live ones. Returns whether the worker has work to do.
     pub(super) fn publish(&mut self) -> bool {
         self.writer.publish();
+        self.admission.all_fit();
         let published = std::mem::take(&mut self.intent.pending);
         if let Err(error) = self.host.apply(published.old_hooks()) {
             tracing::warn!(%error, "cannot give a prefix back to Linux");

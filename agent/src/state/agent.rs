@@ -13,9 +13,12 @@ pub fn fill(top: &mut Node, router: &Router, request: &StateRequest) {
         worker(top.container("worker"), router);
     }
     if request.wants("unapplied") {
-        let mut faults: Vec<_> = (router.lock().host.faults())
+        let core = router.lock();
+        let mut faults: Vec<_> = (core.host.faults())
             .map(|(item, reason)| (item.to_string(), reason.to_owned()))
+            .chain(core.admission.fault())
             .collect();
+        drop(core);
         faults.sort();
         for (item, reason) in faults {
             top.add("unapplied", |entry| {
