@@ -33,3 +33,13 @@ def test_traffic_crosses_dpdk_and_the_port_follows_the_server(lab):
         for agent in net.west, net.east:
             wait_until(lambda a=agent: a.value(f"{CORE}/oper-status") == "down", "the port to fail")
     assert checksum_errors(net.right) == 0
+
+
+def test_more_ports_than_fit_one_control_message(lab):
+    agent = lab.segue()
+    # JSON spells each quote with two octets.
+    socket = "@" + '"' * 100
+    agent.commit(*(c.interface(f"memif{n}", **memif(socket, n)) for n in range(280)))
+    last = "agent/worker/port[name='memif99']/reason"
+    wait_until(lambda: "cannot connect" in (agent.value(last) or ""), "the last port to be tried")
+    assert agent.value("agent/worker/restarts") == "0"

@@ -60,8 +60,19 @@ def stall_one_thread(agent):
     agent.spawn("strace", "-qq", "-etrace=ppoll", "-einject=ppoll:delay_enter=2s", "-p", thread)
 
 
+def stall_the_ports_thread(agent):
+    thread = threads(worker(agent))["ports"]["Pid"]
+    agent.spawn("strace", "-qq", "-etrace=futex", "-einject=futex:delay_enter=7s", "-p", thread)
+
+
 @pytest.mark.parametrize(
-    ("io", "fault"), [("xdp", kill), ("packet", freeze), ("packet", stall_one_thread)]
+    ("io", "fault"),
+    [
+        ("xdp", kill),
+        ("packet", freeze),
+        ("packet", stall_one_thread),
+        ("packet", stall_the_ports_thread),
+    ],
 )
 def test_a_killed_or_hung_worker_is_replaced_with_its_state(lab, io, fault):
     net = Tunnel(lab, "--io", io)

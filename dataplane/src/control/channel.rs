@@ -1,12 +1,14 @@
-//! The control socket, `worker.sock` in the state folder: one JSON message a packet.
+//! The control socket, `worker.sock` in the state folder: one JSON message a packet. One
+//! that is too long for that goes in a file, which the packet carries.
 //!
 //! The worker listens, so that it can be found again by an agent that did not start it.
 
-use std::io;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 use std::path::Path;
 
-use rustix::fs::{self, AtFlags, Mode, OFlags};
+use rustix::fs::{self, AtFlags, MemfdFlags, Mode, OFlags};
 use rustix::net::{self, SocketAddrUnix};
 use rustix::process::{Pid, geteuid};
 use serde::Serialize;
@@ -16,6 +18,8 @@ use crate::seqpacket;
 
 const NAME: &str = "worker.sock";
 const MAX_MESSAGE: usize = 64 * 1024;
+/// The packet whose message is in its file.
+const ENCLOSED: &[u8] = b"enclosed";
 
 fn open_folder(path: &Path) -> io::Result<OwnedFd> {
     Ok(fs::open(
@@ -101,13 +105,28 @@ impl Channel {
     }
 
     pub fn send(&self, message: &impl Serialize, file: Option<BorrowedFd<'_>>) -> io::Result<()> {
-        seqpacket::send(&self.0, &serde_json::to_vec(message)?, file)
+        let message = serde_json::to_vec(message)?;
+        if message.len() <= MAX_MESSAGE {
+            return seqpacket::send(&self.0, &message, file);
+        }
+        if file.is_some() {
+            return Err(io::Error::other("a long message cannot carry a file"));
+        }
+        let mut enclosure = File::from(fs::memfd_create("segue-message", MemfdFlags::CLOEXEC)?);
+        enclosure.write_all(&message)?;
+        enclosure.rewind()?;
+        seqpacket::send(&self.0, ENCLOSED, Some(enclosure.as_fd()))
     }
 
     /// The next message with the file that it carries, or `None` if there is none yet.
     pub fn receive<T: DeserializeOwned>(&self) -> io::Result<Option<(T, Option<OwnedFd>)>> {
         let mut buffer = [0; MAX_MESSAGE];
         match seqpacket::receive(&self.0, &mut buffer)? {
+            Some((length, Some(enclosure))) if buffer[..length] == *ENCLOSED => {
+                let mut message = Vec::new();
+                File::from(enclosure).read_to_end(&mut message)?;
+                Ok(Some((serde_json::from_slice(&message)?, None)))
+            }
             Some((length, file)) => Ok(Some((serde_json::from_slice(&buffer[..length])?, file))),
             None => Ok(None),
         }

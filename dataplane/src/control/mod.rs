@@ -18,7 +18,7 @@ use crate::bfd::{Diagnostic, State};
 pub(crate) const HEARTBEAT: Duration = Duration::from_millis(100);
 
 /// Raised when the messages change, so that an agent replaces a worker that it cannot talk to.
-const PROTOCOL: u32 = 1;
+const PROTOCOL: u32 = 2;
 
 /// The packet I/O that the operator asked for.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

@@ -56,14 +56,8 @@ impl Intake<'_> {
 
     /// Takes a frame that is in our own memory, less its VLAN tag if it has one.
     pub(super) fn copy_slice(&mut self, frame: &[u8]) {
-        let vlan = frame
-            .get(MACS_LEN..)
-            .and_then(<[u8]>::first_chunk)
-            .copied()
-            .and_then(vlan_id);
-        let (macs, rest) = frame.split_at(MACS_LEN.min(frame.len()));
-        let rest = &rest[vlan.map_or(0, |_| VLAN_TAG_LEN)..];
-        let copy = self.push(macs.len() + rest.len(), vlan.is_some_and(|vlan| vlan != 0));
+        let ([macs, rest], tagged) = untag(frame);
+        let copy = self.push(macs.len() + rest.len(), tagged);
         copy[..macs.len()].copy_from_slice(macs);
         copy[macs.len()..].copy_from_slice(rest);
     }
@@ -82,6 +76,17 @@ impl Intake<'_> {
         if offload::segment(frame, offload, self.batch, origin).is_none() {
             self.drop_frame(DropReason::BadOffload);
         }
+    }
+}
+
+/// What comes before and after a frame's VLAN tag, and whether the frame counts as tagged. With
+/// VLAN 0 it does not: that tag carries only a priority.
+pub fn untag(frame: &[u8]) -> ([&[u8]; 2], bool) {
+    let (macs, rest) = frame.split_at(MACS_LEN.min(frame.len()));
+    let whole = frame.len() >= ETHERNET_LEN + VLAN_TAG_LEN;
+    match rest.first_chunk().copied().and_then(vlan_id) {
+        Some(vlan) if whole => ([macs, &rest[VLAN_TAG_LEN..]], vlan != 0),
+        _ => ([macs, rest], false),
     }
 }
 

@@ -6,12 +6,13 @@ pub(crate) mod memif;
 pub(crate) mod neighbour_cache;
 mod offload;
 pub mod packet;
+pub(crate) mod progress;
 pub mod xdp;
 
 use std::io;
 use std::os::fd::BorrowedFd;
 
-pub use intake::Intake;
+pub use intake::{Intake, untag};
 
 use crate::spec::Mac;
 

@@ -16,6 +16,11 @@ use super::signal::{BACKLOG, Desk, Job, Outbox};
 use crate::control::{
     Channel, Event, HEARTBEAT, Identity, Listener, Options, PortStatus, Report, Request,
 };
+use crate::io::progress;
+
+/// Half heartbeats that one step of the `ports` thread may take. It waits for Linux's locks and for
+/// memif servers, and packets flow meanwhile, so it has far longer than a forwarder.
+const PORTS_PATIENCE: u32 = 100;
 
 pub struct Liaison {
     identity: Identity,
@@ -23,6 +28,9 @@ pub struct Liaison {
     region: File,
     /// Each forwarder, with its count of turns at the last heartbeat.
     forwarders: Vec<(Arc<Desk>, u64)>,
+    /// The `ports` thread's count of steps, and for how many looks it has stood still.
+    ports_steps: u64,
+    ports_stalls: u32,
     outbox: Arc<Outbox>,
 
     agent: Option<Channel>,
@@ -44,6 +52,8 @@ impl Liaison {
             listener,
             region,
             forwarders: desks.into_iter().map(|desk| (desk, 0)).collect(),
+            ports_steps: 0,
+            ports_stalls: 0,
             outbox,
             agent: None,
             unsent: VecDeque::new(),
@@ -143,12 +153,21 @@ impl Liaison {
         }
     }
 
-    /// Tells the agent that the worker is alive, if every forwarder has moved since it last did.
+    /// Tells the agent that the worker is alive, if every forwarder has moved since it last did
+    /// and the `ports` thread is not stuck.
     fn vouch(&mut self) {
-        if self
-            .forwarders
-            .iter()
-            .all(|(desk, seen)| desk.turns.load(Relaxed) != *seen)
+        let steps = progress::steps();
+        let moved = std::mem::replace(&mut self.ports_steps, steps) != steps;
+        self.ports_stalls = if moved {
+            0
+        } else {
+            self.ports_stalls.saturating_add(1)
+        };
+        if self.ports_stalls < PORTS_PATIENCE
+            && self
+                .forwarders
+                .iter()
+                .all(|(desk, seen)| desk.turns.load(Relaxed) != *seen)
         {
             for (desk, seen) in &mut self.forwarders {
                 *seen = desk.turns.load(Relaxed);

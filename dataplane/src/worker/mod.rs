@@ -2,7 +2,7 @@
 //!
 //! | Thread | Job |
 //! |---|---|
-//! | main | Talks to the agent, and vouches for the forwarders |
+//! | main | Talks to the agent, and vouches for the other threads |
 //! | `ports` | Opens and closes sockets and resolves next hops, which is slow and needs privileges |
 //! | `forward-N` | Moves packets. The first also runs BFD |
 

@@ -12,9 +12,9 @@ use super::liveness::open_sockets;
 use super::resolver::Resolver;
 use super::signal::{Desk, Job, Outbox};
 use crate::control::{Event, Memif, Options, PortStatus, Report, Request};
-use crate::io::Link;
 use crate::io::host::Host;
 use crate::io::memif::Tap;
+use crate::io::{Link, progress};
 use crate::spec;
 use crate::tables::Reader;
 
@@ -68,6 +68,7 @@ impl Ports {
     pub fn run(mut self, inbox: &Receiver<Job>, mut resolver: Resolver) {
         let mut next_retry = Instant::now();
         loop {
+            progress::step();
             let wake = resolver
                 .next_review()
                 .map_or(next_retry, |review| review.min(next_retry));
@@ -76,6 +77,7 @@ impl Ports {
                 .ok();
             let (mut to_confirm, mut new_memifs) = (None, false);
             for job in first.into_iter().chain(inbox.try_iter()) {
+                progress::step();
                 match job {
                     Job::Agent(Request::Apply(number)) => to_confirm = Some(number),
                     Job::Agent(Request::Memifs(memifs)) => {
@@ -150,14 +152,19 @@ impl Ports {
         let stale: Vec<_> = stale.filter_map(|(_, entry)| entry.attached.ok()).collect();
         self.close(stale);
 
-        self.taps.retain(|name, _| !changed_taps.contains(name));
+        for name in &changed_taps {
+            progress::step();
+            self.taps.remove(name);
+        }
         for memif in &self.memifs {
+            progress::step();
             self.taps
                 .entry(memif.interface.clone())
                 .or_insert_with(|| Tap::create(memif.clone()));
         }
 
         for (ifindex, (link, up)) in wanted {
+            progress::step();
             if let Some(entry) = self.entries.get_mut(&ifindex) {
                 (entry.link, entry.up) = (link, up);
                 continue;
@@ -196,6 +203,7 @@ impl Ports {
             self.lend();
         }
         for attached in ports {
+            progress::step();
             while Arc::strong_count(&attached.port) > 1 {
                 thread::sleep(Duration::from_micros(200));
             }

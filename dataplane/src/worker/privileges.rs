@@ -3,6 +3,7 @@
 use std::io;
 
 use libc::c_long;
+use rustix::process::{Resource, getrlimit, setrlimit};
 use rustix::thread::{self, CapabilitySet, CapabilitySets};
 
 use crate::control::Io;
@@ -47,7 +48,10 @@ const ONLY_FOR_PORTS: &[c_long] = &[
 
 /// Keeps only what attaching ports takes.
 pub fn keep_those_for_ports(io: Io) -> io::Result<()> {
-    // Both are favours that Linux may refuse.
+    // These are favours that Linux may refuse. A memif port takes several files.
+    let mut files = getrlimit(Resource::Nofile);
+    files.current = files.maximum;
+    _ = setrlimit(Resource::Nofile, files);
     _ = rustix::process::nice(NICENESS);
     _ = thread::set_current_timer_slack(std::num::NonZeroU64::new(10_000));
 

@@ -10,6 +10,7 @@ use zerocopy::IntoBytes;
 
 use super::ring::Ring;
 use crate::control::Memif;
+use crate::io::progress;
 use crate::seqpacket;
 
 const VERSION: u16 = 0x0200;
@@ -114,6 +115,7 @@ fn send(
 
 fn expect(socket: &OwnedFd, kind: u16) -> io::Result<[u8; MESSAGE_LEN]> {
     let mut message = [0; MESSAGE_LEN];
+    progress::step();
     seqpacket::wait_readable(socket, PATIENCE);
     seqpacket::receive(socket, &mut message)?
         .ok_or_else(|| io::Error::other("the server does not answer"))?;

@@ -7,7 +7,7 @@ use std::net::{IpAddr, Ipv4Addr, Ipv6Addr};
 use ipnet::IpNet;
 use zerocopy::{Immutable, IntoBytes};
 
-use crate::io::doing;
+use crate::io::{doing, progress};
 use crate::sys::bpf::Map;
 use crate::tables::{Reader, Tables};
 
@@ -127,6 +127,7 @@ impl Claims {
         // Exceptions go in first and come out last, so that the host's packets are never ours.
         changes.sort_by_cached_key(|(key, new)| (*new != Some(false), old(key) == Some(false)));
         for (key, new) in changes {
+            progress::step();
             if let Some(claim) = new {
                 self.map.insert(&key, claim.into())?;
                 self.installed.insert(key, claim);
@@ -146,6 +147,7 @@ fn may_be_ours(prefix: &IpNet) -> bool {
 /// Adds to `changes` what the tables say of `prefixes`.
 fn read(tables: &Tables, prefixes: impl Iterator<Item = IpNet>, mut changes: Changes) -> Changes {
     for prefix in prefixes.filter(may_be_ours) {
+        progress::step();
         let (key, roles) = (Key::from(prefix), tables.roles(prefix));
         changes.insert(key, (roles.claimed || roles.local).then_some(!roles.local));
         if let IpNet::V6(prefix) = prefix
