@@ -2,10 +2,10 @@
 
 use data_encoding::BASE64;
 use segue_dataplane::clock;
+use segue_dataplane::io::untag;
 use segue_dataplane::pipeline::{Frame, Origin, Tracer, Verdict};
 use segue_dataplane::spec::Port;
 use segue_dataplane::tables::Reader;
-use segue_dataplane::wire::ethernet;
 use segue_datastore::{Error, Node};
 
 /// Answers a validated request.
@@ -21,14 +21,15 @@ pub fn trace(reader: &Reader, input: &Node) -> Result<Option<Node>, Error> {
     let mut tracer = Tracer::default();
     for packet in input.entries("packet") {
         let number = packet.text("number").unwrap_or_default();
-        let mut frame = BASE64
+        let frame = BASE64
             .decode(packet.text("frame").unwrap_or_default().as_bytes())
             .map_err(|_| Error::invalid_value(format!("frame {number} is not base64")))?;
+        let (parts, tagged) = untag(&frame);
         let origin = Origin::Port {
             ifindex: ingress.ifindex,
-            tagged: untag(&mut frame),
+            tagged,
         };
-        let trace = tracer.trace(&reader.read(), origin, &frame, clock::now());
+        let trace = tracer.trace(&reader.read(), origin, &parts.concat(), clock::now());
         output.add("packet", |entry| {
             entry
                 .set("number", number)
@@ -65,17 +66,6 @@ fn choose_port<'a>(ports: &'a [Port], name: Option<&str>) -> Result<&'a Port, Er
             }
         })
     })
-}
-
-/// Removes a VLAN tag as a port would, and returns whether there was one.
-fn untag(frame: &mut Vec<u8>) -> bool {
-    let tagged = frame
-        .get(12..16)
-        .is_some_and(|tag| tag.starts_with(&ethernet::VLAN.to_be_bytes()));
-    if tagged {
-        frame.drain(12..16);
-    }
-    tagged
 }
 
 fn add_result(packet: &mut Node, frame: &Frame, ports: &[Port]) {

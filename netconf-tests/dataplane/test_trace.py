@@ -2,6 +2,8 @@
 
 import base64
 import json
+import os
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from ncclient.operations import RPCError
@@ -13,6 +15,7 @@ from scapy.utils import rdpcap, wrpcap
 
 from dataplane.packets import FAR_SID, datagram, tunnel
 from lab import config as c
+from lab import wait_until
 
 END, RELAY = "fc00:0:3:1::", "fc00:0:3:b6::"
 LINK = Ether(src="02:00:00:00:00:01", dst="02:00:00:00:00:02")
@@ -102,6 +105,32 @@ def test_a_long_capture_is_traced_in_order(node):
     assert [packet["number"] for packet in traced] == list(range(1, 301))
     assert "3fff::300" in traced[-1]["headers"][0]
     assert traced[-1]["steps"][0]["stage"] == "ignore"
+
+
+def test_a_capture_is_traced_as_it_is_read_and_up_to_its_damage(node):
+    capture, pipe, out = (node.folder / name for name in ("whole", "pipe", "streamed"))
+    wrpcap(str(capture), [LINK / tunnel([END, FAR_SID], 1, datagram())] * 260)
+    os.mkfifo(pipe)
+    with ThreadPoolExecutor() as pool:
+        arguments = "trace", "--json", "--read", pipe, "--write", out
+        running = pool.submit(node.cli, *arguments, check=False)
+        with open(pipe, "wb") as writer:
+            writer.write(capture.read_bytes()[:-1])
+            writer.flush()
+            wait_until(out.exists, "output before the input ends")
+    done = running.result()
+    assert (done.returncode, len(json.loads(done.stdout)), len(rdpcap(str(out)))) == (2, 259, 259)
+    assert "at packet 260: the file is cut short" in done.stderr
+
+    assert "another file" in node.cli("trace", "-r", capture, "-w", capture, check=False).stderr
+    assert len(rdpcap(str(capture))) == 260
+
+
+def test_a_priority_tag_is_no_vlan(node):
+    capture, packet = node.folder / "tags.pcap", IP(src="192.0.2.1", dst="10.2.0.1") / TCP()
+    wrpcap(str(capture), [LINK / Dot1Q(vlan=vlan, prio=5) / packet for vlan in (0, 5)])
+    traced = json.loads(node.cli("trace", "--read", capture, "--json").stdout)
+    assert [packet["steps"][0]["stage"] for packet in traced] == ["steer", "ignore"]
 
 
 @pytest.mark.parametrize(

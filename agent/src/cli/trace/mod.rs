@@ -1,19 +1,24 @@
 //! `segue trace`: what the data plane would do with a packet.
 
+mod output;
 mod packet;
 mod pcap;
 mod report;
 
-use std::path::PathBuf;
+use std::fs::File;
+use std::io::BufReader;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use anyhow::Context;
+use anyhow::{Context, ensure};
 use data_encoding::BASE64;
 use segue_datastore::xml;
 
+use self::output::Output;
+use self::pcap::Capture;
 use self::report::Traced;
 use super::client::{Agent, AgentArgs, Lookup};
-use super::terminal;
 
 /// Frames in one request: well within the agent's limits.
 const REQUEST_SIZE: usize = 250;
@@ -53,39 +58,53 @@ pub struct Args {
 
 /// Nothing is transmitted, and no counter or relay entry changes.
 pub fn run(args: Args) -> anyhow::Result<ExitCode> {
-    let frames = match &args.read {
-        Some(path) => {
-            pcap::read(path).with_context(|| format!("cannot read {}", path.display()))?
-        }
-        None => vec![args.packet.frame()?],
+    let mut output = Output::new(args.json, args.write.as_deref());
+    let outcome = match &args.read {
+        Some(path) => trace_capture(&args, path, &mut output),
+        None => trace(&args, std::iter::once(args.packet.frame()), &mut output),
     };
-    let mut agent = args.agent.connect()?;
-    let mut traced = Vec::new();
-    for frames in frames.chunks(REQUEST_SIZE) {
-        traced.extend(request(
-            &mut agent,
-            args.interface.as_deref(),
-            traced.len() + 1,
-            frames,
-        )?);
+    output.finish()?;
+    outcome.map(|()| ExitCode::from(u8::from(output.any_dropped)))
+}
+
+fn trace_capture(args: &Args, path: &Path, output: &mut Output) -> anyhow::Result<()> {
+    let cannot_read = || format!("cannot read {}", path.display());
+    let file = File::open(path).with_context(cannot_read)?;
+    let read = file.metadata().with_context(cannot_read)?;
+    let written = args.write.as_ref().and_then(|path| path.metadata().ok());
+    ensure!(
+        written.is_none_or(|written| (written.dev(), written.ino()) != (read.dev(), read.ino())),
+        "--write would overwrite {} while it is read; name another file",
+        path.display()
+    );
+    let mut capture = Capture::open(BufReader::new(file)).with_context(cannot_read)?;
+    let frames = std::iter::from_fn(|| capture.frame().with_context(cannot_read).transpose());
+    trace(args, frames, output)
+}
+
+/// Traces the frames up to the first error, holding only one request's at a time.
+fn trace(
+    args: &Args,
+    mut frames: impl Iterator<Item = anyhow::Result<Vec<u8>>>,
+    output: &mut Output,
+) -> anyhow::Result<()> {
+    let mut connection = None;
+    loop {
+        let mut run = Vec::new();
+        let reading = (frames.by_ref().take(REQUEST_SIZE))
+            .try_for_each(|frame| frame.map(|frame| run.push(frame)));
+        if !run.is_empty() {
+            let agent = match &mut connection {
+                Some(agent) => agent,
+                none => none.insert(args.agent.connect()?),
+            };
+            let traced = request(agent, args.interface.as_deref(), output.packets + 1, &run)?;
+            traced.iter().try_for_each(|traced| output.add(traced))?;
+        }
+        if run.len() < REQUEST_SIZE {
+            return reading;
+        }
     }
-    if let Some(path) = &args.write {
-        let capture = pcap::write(traced.iter().flat_map(Traced::leaving));
-        std::fs::write(path, capture)
-            .with_context(|| format!("cannot write {}", path.display()))?;
-    }
-    terminal::print(&if args.json {
-        terminal::safe_json(&serde_json::to_string_pretty(&traced)?) + "\n"
-    } else {
-        traced
-            .iter()
-            .map(Traced::to_string)
-            .collect::<Vec<_>>()
-            .join("\n")
-    })?;
-    Ok(ExitCode::from(u8::from(
-        traced.iter().any(Traced::is_dropped),
-    )))
 }
 
 fn request(

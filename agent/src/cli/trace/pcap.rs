@@ -1,6 +1,6 @@
 //! Capture files: pcap and pcapng in, pcap out.
 
-use std::path::Path;
+use std::io::{self, BufRead, Read};
 
 use anyhow::{Context, Result, bail, ensure};
 use segue_dataplane::wire::ethernet;
@@ -19,105 +19,137 @@ const LINUX_COOKED_2: u16 = 276;
 
 /// What the `trace` RPC takes.
 const FRAME_LENGTHS: std::ops::RangeInclusive<usize> = 14..=65600;
+/// The most that is captured of a packet.
+const SNAP_LENGTH: u32 = 1 << 18;
+
+const CUT_SHORT: &str = "the file is cut short";
 
 /// Part of a file, whose numbers are in the order of the machine that wrote it.
-#[derive(Clone, Copy)]
-struct Fields<'a> {
-    bytes: &'a [u8],
+struct Fields<R> {
+    input: R,
     big_endian: bool,
 }
 
-impl<'a> Fields<'a> {
-    fn take(&mut self, length: usize) -> Result<&'a [u8]> {
-        self.bytes
-            .split_off(..length)
-            .context("the file is cut short")
+impl<R: Read> Fields<R> {
+    fn take(&mut self, length: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; length];
+        match self.input.read_exact(&mut bytes) {
+            Err(error) if error.kind() == io::ErrorKind::UnexpectedEof => bail!(CUT_SHORT),
+            outcome => outcome?,
+        }
+        Ok(bytes)
     }
 
     fn number(&mut self, length: usize) -> Result<u32> {
-        let (bytes, append) = (self.take(length)?.iter(), |number, &byte| {
-            number << 8 | u32::from(byte)
-        });
-        Ok(if self.big_endian {
-            bytes.fold(0, append)
+        let bytes = self.take(length)?;
+        Ok(self.decode(&bytes))
+    }
+
+    fn decode(&self, bytes: &[u8]) -> u32 {
+        let append = |number, &byte| number << 8 | u32::from(byte);
+        if self.big_endian {
+            bytes.iter().fold(0, append)
         } else {
-            bytes.rfold(0, append)
-        })
+            bytes.iter().rfold(0, append)
+        }
     }
 
     /// The time, the two lengths and the data: the same in both formats.
     fn packet(&mut self, link_type: u16) -> Result<Vec<u8>> {
         self.take(8)?;
         let (captured, original) = (self.number(4)? as usize, self.number(4)? as usize);
-        let mut frame = to_ethernet(link_type, self.take(captured)?)?;
+        let no_link = |length| format!("no link carries a frame of {length} octets");
+        ensure!(captured <= SNAP_LENGTH as usize, no_link(captured));
+        let mut frame = to_ethernet(link_type, &self.take(captured)?)?;
         // A capture of headers alone is traced as if the payload were zeros.
         let length = frame.len() + original.saturating_sub(captured);
-        ensure!(
-            FRAME_LENGTHS.contains(&length),
-            "no link carries a frame of {length} octets"
-        );
+        ensure!(FRAME_LENGTHS.contains(&length), no_link(length));
         frame.resize(length, 0);
         Ok(frame)
     }
 }
 
-/// The packets of a file, each as an Ethernet frame.
-pub fn read(path: &Path) -> Result<Vec<Vec<u8>>> {
-    parse(&std::fs::read(path)?)
+/// The packets of a file, read one at a time, each as an Ethernet frame.
+pub struct Capture<R> {
+    file: Fields<R>,
+    is_pcapng: bool,
+    /// Of each interface. A pcap file has one.
+    link_types: Vec<u16>,
+    packets: usize,
 }
 
-fn parse(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
-    let magic = bytes
-        .first_chunk()
-        .map_or(0, |&magic| u32::from_le_bytes(magic));
-    let big_endian = matches!(magic.swap_bytes(), MICROSECONDS | NANOSECONDS);
-    let (file, mut frames) = (Fields { bytes, big_endian }, Vec::new());
-    let outcome = match magic {
-        SECTION_BLOCK => read_pcapng(file, &mut frames),
-        _ if big_endian || matches!(magic, MICROSECONDS | NANOSECONDS) => {
-            read_pcap(file, &mut frames)
-        }
-        _ => bail!("it is neither a pcap nor a pcapng file"),
-    };
-    outcome.with_context(|| format!("at packet {}", frames.len() + 1))?;
-    ensure!(!frames.is_empty(), "it holds no packet");
-    Ok(frames)
-}
-
-fn read_pcap(mut file: Fields, frames: &mut Vec<Vec<u8>>) -> Result<()> {
-    file.take(20)?;
-    let link_type = file.number(4)? as u16;
-    while !file.bytes.is_empty() {
-        frames.push(file.packet(link_type)?);
-    }
-    Ok(())
-}
-
-fn read_pcapng(mut file: Fields, frames: &mut Vec<Vec<u8>>) -> Result<()> {
-    let mut link_types = Vec::new();
-    while !file.bytes.is_empty() {
-        let kind = file.number(4)?;
-        if kind == SECTION_BLOCK {
-            file.big_endian = file.bytes.get(4..8) == Some(&BYTE_ORDER.to_be_bytes());
-            link_types.clear();
-        }
-        let length = (file.number(4)? as usize)
-            .checked_sub(8)
-            .context("a block is too short")?;
-        let mut block = Fields {
-            bytes: file.take(length)?,
-            ..file
+impl<R: BufRead> Capture<R> {
+    /// Reads the file's header.
+    pub fn open(mut input: R) -> Result<Self> {
+        let mut magic = Vec::new();
+        input.by_ref().take(4).read_to_end(&mut magic)?;
+        let magic = magic.try_into().map_or(0, u32::from_le_bytes);
+        let big_endian = matches!(magic.swap_bytes(), MICROSECONDS | NANOSECONDS);
+        let mut capture = Self {
+            file: Fields { input, big_endian },
+            is_pcapng: magic == SECTION_BLOCK,
+            link_types: Vec::new(),
+            packets: 0,
         };
+        if capture.is_pcapng {
+            capture.block(SECTION_BLOCK)?;
+        } else if big_endian || matches!(magic, MICROSECONDS | NANOSECONDS) {
+            capture.file.take(16)?;
+            capture.link_types.push(capture.file.number(4)? as u16);
+        } else {
+            bail!("it is neither a pcap nor a pcapng file");
+        }
+        Ok(capture)
+    }
+
+    /// The next frame, or `None` at the end.
+    pub fn frame(&mut self) -> Result<Option<Vec<u8>>> {
+        let frame = self.find_packet();
+        let frame = frame.with_context(|| format!("at packet {}", self.packets + 1))?;
+        self.packets += usize::from(frame.is_some());
+        ensure!(self.packets > 0, "it holds no packet");
+        Ok(frame)
+    }
+
+    fn find_packet(&mut self) -> Result<Option<Vec<u8>>> {
+        while !self.file.input.fill_buf()?.is_empty() {
+            if !self.is_pcapng {
+                return self.file.packet(self.link_types[0]).map(Some);
+            }
+            let kind = self.file.number(4)?;
+            if let Some(frame) = self.block(kind)? {
+                return Ok(Some(frame));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Reads the rest of a pcapng block, and returns its packet if it has one.
+    fn block(&mut self, kind: u32) -> Result<Option<Vec<u8>>> {
+        let (length, mut read) = (self.file.take(4)?, 8);
+        if kind == SECTION_BLOCK {
+            self.file.big_endian = self.file.take(4)? == BYTE_ORDER.to_be_bytes();
+            self.link_types.clear();
+            read += 4;
+        }
+        let left = self.file.decode(&length).checked_sub(read);
+        let mut block = Fields {
+            input: (self.file.input.by_ref()).take(left.context("a block is too short")?.into()),
+            big_endian: self.file.big_endian,
+        };
+        let mut frame = None;
         match kind {
-            INTERFACE_BLOCK => link_types.push(block.number(2)? as u16),
+            INTERFACE_BLOCK => self.link_types.push(block.number(2)? as u16),
             PACKET_BLOCK => {
-                let link_type = link_types.get(block.number(4)? as usize);
-                frames.push(block.packet(*link_type.context("its interface is not described")?)?);
+                let link_type = self.link_types.get(block.number(4)? as usize);
+                frame = Some(block.packet(*link_type.context("its interface is not described")?)?);
             }
             _ => {}
         }
+        io::copy(&mut block.input, &mut io::sink())?;
+        ensure!(block.input.limit() == 0, CUT_SHORT);
+        Ok(frame)
     }
-    Ok(())
 }
 
 fn to_ethernet(link_type: u16, data: &[u8]) -> Result<Vec<u8>> {
@@ -145,27 +177,43 @@ pub fn ethernet_frame(packet: &[u8]) -> Vec<u8> {
     [&[0; 12][..], &ethertype.to_be_bytes(), packet].concat()
 }
 
-/// A pcap file of Ethernet frames. They have no time, as they were never sent.
-pub fn write<'a>(frames: impl Iterator<Item = &'a [u8]>) -> Vec<u8> {
+/// The start of a pcap file of Ethernet frames.
+pub fn header() -> Vec<u8> {
     const VERSION_2_4: u32 = 4 << 16 | 2;
-    let mut file = [MICROSECONDS, VERSION_2_4, 0, 0, 1 << 18, ETHERNET.into()]
-        .map(u32::to_le_bytes)
-        .concat();
-    for frame in frames {
-        let length = frame.len() as u32;
-        file.extend([0, 0, length, length].map(u32::to_le_bytes).concat());
-        file.extend(frame);
-    }
-    file
+    [
+        MICROSECONDS,
+        VERSION_2_4,
+        0,
+        0,
+        SNAP_LENGTH,
+        ETHERNET.into(),
+    ]
+    .map(u32::to_le_bytes)
+    .concat()
+}
+
+/// A frame in such a file. It has no time, as it was never sent.
+pub fn record(frame: &[u8]) -> Vec<u8> {
+    let length = frame.len() as u32;
+    [
+        [0, 0, length, length].map(u32::to_le_bytes).as_flattened(),
+        frame,
+    ]
+    .concat()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn parse(bytes: &[u8]) -> Result<Vec<Vec<u8>>> {
+        let mut capture = Capture::open(bytes)?;
+        std::iter::from_fn(|| capture.frame().transpose()).collect()
+    }
+
     #[test]
     fn a_damaged_file_is_refused_with_the_place() {
-        let file = write([&[1; 20][..], &[2; 30]].into_iter());
+        let file = [header(), record(&[1; 20]), record(&[2; 30])].concat();
         assert_eq!(parse(&file).unwrap(), [vec![1; 20], vec![2; 30]]);
         let refusal = |bytes: &[u8]| format!("{:#}", parse(bytes).unwrap_err());
         assert_eq!(refusal(&file[..70]), "at packet 2: the file is cut short");
