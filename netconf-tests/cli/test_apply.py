@@ -91,6 +91,27 @@ def test_a_confirmed_apply_is_kept_cancelled_or_left_to_expire(node):
     wait_until(lambda: node.value("srv6/hop-limit") == "1", "the commit to be undone")
 
 
+def test_a_confirmed_apply_of_an_unreadable_secret_can_be_undone(node):
+    def key(text):
+        reflector = {"discriminator": 1, "authentication": {"key_id": 1, "key": text}}
+        return {"bfd": {"reflector": [reflector]}}
+
+    rule = {"name": "write", "module_name": "segue-bfd", "access_operations": "update"}
+    rules = {"name": "ops", "group": "ops", "rule": rule | {"action": "permit"}}
+    node.commit(
+        key("old secret"),
+        {"system": {"authentication": {"user": {"name": "ops", "password": "$0$password"}}}},
+        {"nacm": {"groups": {"group": {"name": "ops", "user_name": "ops"}}, "rule_list": rules}},
+    )
+    login = "--host", "ops@127.0.0.1", "--accept-new-host-key"
+    password = {"SEGUE_PASSWORD": "password"}
+    done = node.cli("apply", write(key("new secret")), "--confirm", "600", *login, env=password)
+    assert done.stdout.startswith("No difference shows. Committed for 600 s.")
+    assert "new secret" in node.cli("export").stdout
+    node.cli("confirm", "--cancel", *login, env=password)
+    assert "old secret" in node.cli("export").stdout
+
+
 @pytest.mark.parametrize("form", ["xml", "json"])
 def test_export_writes_what_replace_restores_also_from_a_stopped_agent(node, form):
     secret = {"discriminator": 1, "authentication": {"key_id": 1, "key": "hush"}}

@@ -104,28 +104,24 @@ fn apply(args: &Args) -> anyhow::Result<()> {
 
 /// The last request, and what to say when it succeeds.
 fn conclusion(args: &Args, is_same: bool) -> (String, String) {
-    let (request, outcome) = match (args.dry_run, args.confirm) {
+    let or_same = |outcome| if is_same { "Nothing changes." } else { outcome };
+    match (args.dry_run, args.confirm) {
         (true, _) => (
             "<validate><source><candidate/></source></validate>".into(),
-            "Valid, and not committed.".into(),
+            or_same("Valid, and not committed.").into(),
         ),
-        (false, Some(seconds)) if !is_same => (
+        (false, Some(seconds)) => (
             format!(
                 "<commit><confirmed/><confirm-timeout>{seconds}</confirm-timeout>\
                  <persist>{PERSIST_ID}</persist></commit>"
             ),
-            format!("Committed for {seconds} s. Run `segue confirm` to keep it."),
+            format!(
+                "{}Committed for {seconds} s. Run `segue confirm` to keep it.",
+                if is_same { "No difference shows. " } else { "" }
+            ),
         ),
-        (false, _) => ("<commit/>".into(), "Committed.".into()),
-    };
-    (
-        request,
-        if is_same {
-            "Nothing changes.".into()
-        } else {
-            outcome
-        },
-    )
+        (false, None) => ("<commit/>".into(), or_same("Committed.").into()),
+    }
 }
 
 /// What is valid, and yet may be a mistake.
