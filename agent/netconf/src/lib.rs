@@ -36,5 +36,5 @@ pub use direct::Direct;
 pub use gate::{Denied, Gate};
 pub use limits::Limits;
 pub use notify::Notifier;
-pub use server::{Options, Server, StartError, Statistics};
+pub use server::{Options, Server, StartError};
 pub use time::date_and_time;

@@ -64,25 +64,9 @@ fn listen_cure(error: &io::Error) -> &'static str {
     }
 }
 
-/// Counts for monitoring. They name no user and no data.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Statistics {
-    /// Sessions that are open.
-    pub sessions: u64,
-    /// Requests that were understood.
-    pub rpcs: u64,
-    /// Replies that held an error.
-    pub rpc_errors: u64,
-    /// Notifications sent.
-    pub notifications: u64,
-    /// The ID of the latest commit, or 0.
-    pub last_commit: u64,
-}
-
 /// A running server. Dropping it ends every session and closes the datastore.
 pub struct Server {
     pub(crate) shared: Arc<Shared>,
-    addresses: Vec<SocketAddr>,
     socket: PathBuf,
     runtime: Option<Runtime>,
     timer: Option<JoinHandle<()>>,
@@ -141,41 +125,15 @@ impl Server {
         }
         Ok(Self {
             shared,
-            addresses,
             socket,
             runtime: Some(runtime),
             timer: Some(timer),
         })
     }
 
-    /// The addresses that SSH listens on, with their real ports.
-    pub fn addresses(&self) -> &[SocketAddr] {
-        &self.addresses
-    }
-
     /// A way for other services to read state under this server's access control.
     pub fn gate(&self) -> Gate {
         Gate(Arc::downgrade(&self.shared))
-    }
-
-    /// The counts so far.
-    pub fn statistics(&self) -> Statistics {
-        let Shared {
-            sessions, store, ..
-        } = &*self.shared;
-        let [rpcs, _, rpc_errors, notifications] = sessions.totals.read();
-        Statistics {
-            sessions: sessions.all().len() as u64,
-            rpcs,
-            rpc_errors,
-            notifications,
-            last_commit: store
-                .history()
-                .iter()
-                .map(|commit| commit.id)
-                .max()
-                .unwrap_or(0),
-        }
     }
 }
 
