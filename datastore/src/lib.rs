@@ -10,6 +10,7 @@
 mod edit;
 mod error;
 pub mod file;
+mod parallel;
 mod spelling;
 mod storage;
 mod store;

@@ -84,12 +84,12 @@ fn find<'b>(bucket: &'b [u8], wanted: &[u8]) -> io::Result<Option<(Range<usize>,
     Ok(None)
 }
 
-/// Calls `visit` with the key and value of each record, by ascending key: parents come first.
-pub(super) fn for_each_record(
+/// Calls `read` with the keys and values of all records, by ascending key: parents come first.
+pub(super) fn with_records<T>(
     database: &Database,
     space: Space,
-    mut visit: impl FnMut(&[u8], &[u8]),
-) -> io::Result<()> {
+    read: impl FnOnce(&[(&[u8], &[u8])]) -> T,
+) -> io::Result<T> {
     let buckets: Vec<_> = database.scan(&[space as u8]).collect::<io::Result<_>>()?;
     let mut records = Vec::new();
     for (_, bucket) in &buckets {
@@ -99,8 +99,5 @@ pub(super) fn for_each_record(
         }
     }
     records.sort_unstable_by_key(|&(key, _)| key);
-    records
-        .into_iter()
-        .for_each(|(key, value)| visit(key, value));
-    Ok(())
+    Ok(read(&records))
 }

@@ -5,17 +5,22 @@
 use std::collections::VecDeque;
 use std::io;
 use std::path::Path;
+use std::sync::mpsc;
 
 use segue_yang::Schema;
 
-use super::buckets::for_each_record;
+use super::buckets::with_records;
 use super::database::{Database, without_panic};
 use super::folder::{Folder, OpenError};
 use super::head::{BadHead, Committed, Head};
 use super::journal::{self, Entry};
 use super::record::Decoder;
 use super::{Space, Stored};
+use crate::parallel::both;
 use crate::{Delta, Node};
+
+/// Records that pass between threads at a time.
+const BATCH: usize = 1024;
 
 pub(super) struct Loaded {
     /// With any unconfirmed commit undone.
@@ -84,10 +89,12 @@ fn read(
         (Space::Running, &mut running),
         (Space::Startup, &mut startup),
     ] {
-        for_each_record(&database, space, |key, value| {
-            found.replace_in_digest(key, None, Some(value));
+        with_records(&database, space, |records| {
+            for (key, value) in records {
+                found.replace_in_digest(key, None, Some(value));
+            }
             if fit.is_ok() {
-                fit = decoder.apply(config, key, Some(value));
+                fit = build(config, records, &mut decoder);
             }
         })?;
     }
@@ -114,6 +121,31 @@ fn read(
         journal,
         foreign: decoder.foreign.into_iter().take(20).collect(),
     }))
+}
+
+/// Puts the records into `config`, while another thread decodes those that follow.
+fn build(
+    config: &mut Node,
+    records: &[(&[u8], &[u8])],
+    decoder: &mut Decoder,
+) -> Result<(), String> {
+    let (root, mut placer) = (config.schema(), Decoder::default());
+    let (sender, batches) = mpsc::sync_channel::<Vec<_>>(4);
+    let place = || (batches.into_iter().flatten()).for_each(|record| placer.place(config, record));
+    let decode = || {
+        // The channel must close when this ends.
+        let sender = sender;
+        for batch in records.chunks(BATCH) {
+            let decoded = (batch.iter())
+                .filter_map(|(key, value)| decoder.decode(root, key, Some(value)).transpose());
+            // That fails only after a panic, which `both` passes on.
+            _ = sender.send(decoded.collect::<Result<_, _>>()?);
+        }
+        Ok(())
+    };
+    let ((), fit) = both(place, decode);
+    decoder.foreign.extend(placer.foreign);
+    fit
 }
 
 /// `running` as it was before the journal entries with these numbers.

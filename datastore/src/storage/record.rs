@@ -181,15 +181,32 @@ impl Decoder {
         key: &[u8],
         value: Option<&[u8]>,
     ) -> Result<(), String> {
-        let Some(path) = self.path(config.schema(), key)? else {
-            return Ok(());
+        if let Some(record) = self.decode(config.schema(), key, value)? {
+            self.place(config, record);
+        }
+        Ok(())
+    }
+
+    /// The first half of [`Self::apply`]. `None` if the schema does not know the record.
+    pub fn decode(
+        &mut self,
+        root: SchemaRef,
+        key: &[u8],
+        value: Option<&[u8]>,
+    ) -> Result<Option<(Path, Option<Node>)>, String> {
+        let Some(path) = self.path(root, key)? else {
+            return Ok(None);
         };
         let record = value.map(|value| self.record(&path, value)).transpose();
         let record = record.map_err(|problem| format!("{path}: {problem}"))?;
+        Ok(Some((path, record)))
+    }
+
+    /// The second half.
+    pub fn place(&mut self, config: &mut Node, (path, record): (Path, Option<Node>)) {
         if !config.put_record(&path, record.as_ref()) && record.is_some() {
             self.foreign.insert(path.to_string());
         }
-        Ok(())
     }
 
     fn path(&mut self, mut parent: SchemaRef, key: &[u8]) -> Result<Option<Path>, String> {

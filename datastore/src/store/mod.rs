@@ -17,6 +17,7 @@ pub use types::{
     Actor, Backend, EditOptions, Event, Nature, Options, Prepared, Target, TestOption,
 };
 
+use crate::parallel::both;
 use crate::storage::{Storage, Stored};
 use crate::validate::Index;
 use crate::{Commit, Delta, Errors, Node, OpenError, Rules};
@@ -176,7 +177,11 @@ fn index_of(config: &Node, rules: &dyn Rules) -> Result<Index, OpenError> {
         )
     };
     let mut index = Index::default();
-    let (update, faults) = index.validate(None, config);
+    let everything = || Delta::between(&Node::new(config.schema()), config);
+    let ((update, faults), findings) = both(
+        || index.validate(None, config),
+        || rules.check(config, &everything()),
+    );
     let is_own_fault = |fault: &crate::Error| {
         fault
             .path
@@ -188,7 +193,6 @@ fn index_of(config: &Node, rules: &dyn Rules) -> Result<Index, OpenError> {
         return Err(misfit(faults));
     }
     index.apply(update, faults.is_empty());
-    let findings = rules.check(config, &Delta::between(&Node::new(config.schema()), config));
     if findings.faults.is_empty() {
         Ok(index)
     } else {
