@@ -45,7 +45,7 @@ valgrind: build-packages
 	@echo valgrind | packaging/install-packages /dev/stdin
 	$(UNDER_MEMCHECK) --package segue-yang
 	$(UNDER_MEMCHECK) --package segue-datastore --test datastore -- files:: printing::
-	$(UNDER_MEMCHECK) --package segue-dataplane --test dataplane -- --test-threads=1 publication:: tables:: relay:: --skip large_tables
+	$(UNDER_MEMCHECK) --package segue-dataplane --test dataplane -- --test-threads=1 publication:: tables:: lookups:: relay:: --skip large_tables
 
 lint: build-packages $(VENV)/installed
 	cargo fmt --all --check

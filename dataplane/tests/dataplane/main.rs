@@ -6,6 +6,7 @@ mod errors;
 mod fragments;
 mod journal;
 mod kit;
+mod lookups;
 mod nesting;
 mod policies;
 mod publication;
