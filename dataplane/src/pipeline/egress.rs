@@ -8,8 +8,8 @@ use super::pass::{Mode, Pass, Step, finish};
 use super::{Frame, Verdict};
 use crate::spec::Mac;
 use crate::tables::records::{Adjacency, Circuit, Port};
-use crate::wire::ethernet::{self, VlanTag};
-use crate::wire::{Family, Ipv4Header, MIN_MTU};
+use crate::wire::ethernet::{self, EthernetHeader, VlanTag};
+use crate::wire::{Family, Header, Ipv4Header, MIN_MTU};
 
 impl<'a, M: Mode> Pass<'a, M> {
     /// Sends by a SID's adjacency or underlay connection, whatever the destination.
@@ -118,5 +118,10 @@ fn push_link_header(frame: &mut Frame, port: &Port, vlan_id: u16, destination: &
         });
         ethertype = ethernet::VLAN;
     }
-    frame.push_ethernet(destination, &port.mac, ethertype);
+    ethernet::write(
+        frame.push(EthernetHeader::LEN),
+        destination,
+        &port.mac,
+        ethertype,
+    );
 }

@@ -84,7 +84,13 @@ impl<'a, M: Mode> Pass<'a, M> {
         ensure(length <= room, Fault::too_big(room))?;
         let inner = frame.class_and_hop_limit()?;
         let limit = frame.nesting_limit()?;
-        self.push_tunnel(frame, tunnel, source, family, inner);
+        self.write_tunnel(
+            frame.push(tunnel.overhead()),
+            tunnel,
+            source,
+            (family, length),
+            inner,
+        );
         if let Some(limit) = limit {
             frame.limit_nesting(tunnel.overhead(), limit)?;
         }
@@ -98,25 +104,25 @@ impl<'a, M: Mode> Pass<'a, M> {
         Ok(self.main_lookup())
     }
 
-    /// Pushes an IPv6 header with its own SRH before a packet of this family, traffic class and
-    /// hop limit, and counts it.
+    /// Fills `headers` with an IPv6 header and its SRH, for a packet of this family, length, traffic
+    /// class and hop limit, and counts it.
     #[inline(always)]
-    pub(super) fn push_tunnel(
+    pub(super) fn write_tunnel(
         &self,
-        frame: &mut Frame,
+        headers: &mut [u8],
         tunnel: &Tunnel,
         source: u128,
-        family: Family,
+        (family, length): (Family, usize),
         (class, hop_limit): (u8, u8),
     ) {
-        self.mode.count(tunnel.counter, 1, frame.len());
+        self.mode.count(tunnel.counter, 1, length);
         let settings = &self.view.root.settings;
         let hop_limit = if settings.propagate_hop_limit.is_set() {
             hop_limit
         } else {
             settings.hop_limit
         };
-        let payload_length = frame.len() + tunnel.overhead() - Ipv6Header::LEN;
+        let payload_length = length + headers.len() - Ipv6Header::LEN;
         let next_header = match tunnel.entries {
             [] => family.protocol(),
             _ => protocol::ROUTING,
@@ -126,7 +132,7 @@ impl<'a, M: Mode> Pass<'a, M> {
             Ipv6Header::new(source, first, next_header, hop_limit, payload_length as u16);
         outer.set_flow(class, tunnel.flow.label());
 
-        let (ip, routing) = frame.push(tunnel.overhead()).split_at_mut(Ipv6Header::LEN);
+        let (ip, routing) = headers.split_at_mut(Ipv6Header::LEN);
         ip.copy_from_slice(outer.octets());
         if let Some((fixed, entries)) = routing.split_at_mut_checked(SrhHeader::LEN) {
             let count = tunnel.entries.len() as u8;

@@ -4,9 +4,7 @@ use std::net::IpAddr;
 
 use crate::DropReason;
 use crate::region::Ref;
-use crate::spec::Mac;
 use crate::tables::records::Table;
-use crate::wire::ethernet::EthernetHeader;
 use crate::wire::{Family, Header};
 
 /// Room for the longest encapsulation, with a VLAN tag. More is made when it is needed.
@@ -160,15 +158,6 @@ impl Frame {
     #[inline(always)]
     pub(super) fn push_header<H: Header>(&mut self, header: H) {
         self.push(H::LEN).copy_from_slice(header.as_bytes());
-    }
-
-    /// Field by field, as building the header first would stall the processor on its addresses.
-    #[inline(always)]
-    pub(super) fn push_ethernet(&mut self, destination: &Mac, source: &Mac, ethertype: u16) {
-        let header = self.push(EthernetHeader::LEN);
-        header[..6].copy_from_slice(destination);
-        header[6..12].copy_from_slice(source);
-        header[12..].copy_from_slice(&ethertype.to_be_bytes());
     }
 
     #[cold]

@@ -23,3 +23,11 @@ super::headers! {
         pub ethertype: U16,
     }
 }
+
+/// Fills a header field by field, as building it first would stall the processor on its addresses.
+#[inline(always)]
+pub(crate) fn write(header: &mut [u8], destination: &[u8; 6], source: &[u8; 6], ethertype: u16) {
+    header[..6].copy_from_slice(destination);
+    header[6..12].copy_from_slice(source);
+    header[12..].copy_from_slice(&ethertype.to_be_bytes());
+}

@@ -187,6 +187,16 @@ fn a_tunnel_follows_each_change_of_the_way_to_its_first_sid() {
     node.forward(&packet, EAST);
     node.commit(|writer| writer.set_route(MAIN_TABLE, net("fc00:0:4::/48"), &via(OPTICAL)));
     node.forward(&packet, OPTICAL);
+    // While the port is down, an error goes back.
+    for (up, egress) in [(false, WEST), (true, OPTICAL)] {
+        node.commit(|writer| {
+            writer.set_port(&Port {
+                up,
+                ..port(OPTICAL)
+            })
+        });
+        assert_eq!(node.verdict(&packet), Verdict::Transmit { ifindex: egress });
+    }
     node.commit(|writer| writer.remove_neighbour(OPTICAL, next_hop));
     let ifindex = OPTICAL;
     assert_eq!(

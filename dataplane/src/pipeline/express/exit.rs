@@ -1,12 +1,14 @@
 //! The way out, found before the packet is changed.
 
+use super::first_hops::FirstHop;
 use super::require;
 use crate::pipeline::pass::{Live, Mode, Pass};
 use crate::pipeline::{Frame, Verdict};
 use crate::region::Ref;
 use crate::spec::Mac;
 use crate::tables::records::{Adjacency, Circuit, Port, Sid, Table, route};
-use crate::wire::{Address, Family};
+use crate::wire::ethernet::{self, EthernetHeader};
+use crate::wire::{Address, Family, Header};
 
 /// A port, and the neighbour's address.
 #[derive(Clone, Copy)]
@@ -16,13 +18,22 @@ impl Exit<'_> {
     /// Finishes a frame that holds the IP packet alone.
     #[inline(always)]
     pub fn send(self, frame: &mut Frame, family: Family) -> Option<()> {
+        frame.push(EthernetHeader::LEN);
+        self.take(frame, family);
+        Some(())
+    }
+
+    /// Addresses a frame that starts with room for its Ethernet header, and returns the rest.
+    #[inline(always)]
+    pub fn take(self, frame: &mut Frame, family: Family) -> &mut [u8] {
         let Self(port, destination) = self;
-        frame.push_ethernet(destination, &port.mac, family.ethertype());
         frame.verdict = Verdict::Transmit {
             ifindex: port.ifindex,
         };
         frame.progress.fragment_size = 0;
-        Some(())
+        let (header, rest) = frame.bytes_mut().split_at_mut(EthernetHeader::LEN);
+        ethernet::write(header, destination, &port.mac, family.ethertype());
+        rest
     }
 }
 
@@ -52,19 +63,23 @@ impl<'a> Pass<'a, Live<'a>> {
             .memory
             .first_hops
             .get(first_sid.bits, self.view.root.version);
-        let neighbour = known.or_else(|| self.learn_first_hop(first_sid.bits))?;
-        self.exit_by_neighbour(neighbour, length)
+        let hop = known.or_else(|| self.learn_first_hop(first_sid.bits))?;
+        let (port, neighbour) = (self.view.get(hop.port), self.view.get(hop.neighbour));
+        require(length <= port.mtu as usize)?;
+        self.view.mark_used(neighbour);
+        Some(Exit(port, &neighbour.mac))
     }
 
     #[cold]
-    fn learn_first_hop(&mut self, sid: u128) -> Option<Ref<Adjacency>> {
+    fn learn_first_hop(&mut self, sid: u128) -> Option<FirstHop> {
         let address = Address::v6(sid);
         require(address.is_routable() && self.is_remote(address))?;
         let neighbour = self.neighbour_by_route(self.main, address)?;
-        self.memory
-            .first_hops
-            .insert(sid, self.view.root.version, neighbour);
-        Some(neighbour)
+        self.exit_by_neighbour(neighbour, 0)?;
+        let port = self.view.get(neighbour).port;
+        let hop = FirstHop { port, neighbour };
+        (self.memory.first_hops).insert(sid, self.view.root.version, hop);
+        Some(hop)
     }
 
     #[inline(always)]

@@ -3,18 +3,24 @@
 //! However many policies there are, they start at few SIDs, so each thread remembers where those
 //! are routed. It forgets all at every publication, so a changed route costs the writer nothing.
 
-use crate::hash;
 use crate::region::Ref;
-use crate::tables::records::Adjacency;
+use crate::tables::records::{Adjacency, Port};
 
 const ENTRIES: usize = 1024;
+
+/// A neighbour that is resolved, on a port that is up.
+#[derive(Clone, Copy)]
+pub(in crate::pipeline) struct FirstHop {
+    pub port: Ref<Port>,
+    pub neighbour: Ref<Adjacency>,
+}
 
 #[derive(Clone, Copy)]
 struct Entry {
     sid: u128,
     /// Of the tables in which it was looked up.
     version: u64,
-    neighbour: Ref<Adjacency>,
+    hop: FirstHop,
 }
 
 /// A cache with one place for each SID.
@@ -25,7 +31,10 @@ impl Default for FirstHops {
         let unused = Entry {
             sid: 0,
             version: 0,
-            neighbour: Ref::NULL,
+            hop: FirstHop {
+                port: Ref::NULL,
+                neighbour: Ref::NULL,
+            },
         };
         Self(Box::new([unused; ENTRIES]))
     }
@@ -33,21 +42,19 @@ impl Default for FirstHops {
 
 impl FirstHops {
     #[inline(always)]
-    pub fn get(&self, sid: u128, version: u64) -> Option<Ref<Adjacency>> {
+    pub fn get(&self, sid: u128, version: u64) -> Option<FirstHop> {
         let entry = &self.0[place(sid)];
-        (entry.sid == sid && entry.version == version).then_some(entry.neighbour)
+        (entry.sid == sid && entry.version == version).then_some(entry.hop)
     }
 
-    pub fn insert(&mut self, sid: u128, version: u64, neighbour: Ref<Adjacency>) {
-        self.0[place(sid)] = Entry {
-            sid,
-            version,
-            neighbour,
-        };
+    pub fn insert(&mut self, sid: u128, version: u64, hop: FirstHop) {
+        self.0[place(sid)] = Entry { sid, version, hop };
     }
 }
 
+/// The cheapest hash will do, as a clash is only a miss.
 #[inline(always)]
 fn place(sid: u128) -> usize {
-    hash::address(sid, 0) as usize % ENTRIES
+    let folded = (sid >> 64) as u64 ^ sid as u64;
+    (folded.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - ENTRIES.ilog2())) as usize
 }

@@ -50,9 +50,7 @@ impl<'a> Pass<'a, Live<'a>> {
         self.mode.count(sid.counter, 1, packet.length());
         packet.advance(next);
         let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
-        frame.pull(IP);
-        self.push_tunnel(frame, &tunnel, source, Family::V6, inner);
-        exit.send(frame, Family::V6)
+        self.enter(frame, &tunnel, exit, source, Family::V6, inner)
     }
 
     #[inline(always)]
@@ -78,15 +76,14 @@ impl<'a> Pass<'a, Live<'a>> {
         )?;
         packet.ip.hop_limit -= 1;
         let inner = (packet.ip.traffic_class(), packet.ip.hop_limit);
-        frame.pull(IP);
-        self.push_tunnel(
+        self.enter(
             frame,
             &tunnel,
+            exit,
             self.view.source_address(),
             Family::V6,
             inner,
-        );
-        exit.send(frame, Family::V6)
+        )
     }
 
     /// H.Encaps of IPv4.
@@ -108,15 +105,32 @@ impl<'a> Pass<'a, Live<'a>> {
             self.tunnel_for(entrant, steering.policy, steering.reduced.is_set())?;
         let (class, ttl) = (ip.traffic_class, ip.ttl - 1);
         Ipv4Header::at_mut(frame.bytes_mut(), IP)?.set_ttl(ttl);
-        frame.pull(IP);
-        self.push_tunnel(
+        self.enter(
             frame,
             &tunnel,
+            exit,
             self.view.source_address(),
             Family::V4,
             (class, ttl),
-        );
-        exit.send(frame, Family::V6)
+        )
+    }
+
+    /// Puts the tunnel's headers between a new Ethernet header and the packet.
+    #[inline(always)]
+    fn enter(
+        &self,
+        frame: &mut Frame,
+        tunnel: &Tunnel,
+        exit: Exit,
+        source: u128,
+        family: Family,
+        inner: (u8, u8),
+    ) -> Option<()> {
+        let length = frame.len() - IP;
+        frame.push(tunnel.overhead());
+        let headers = &mut exit.take(frame, Family::V6)[..tunnel.overhead()];
+        self.write_tunnel(headers, tunnel, source, (family, length), inner);
+        Some(())
     }
 
     #[inline(always)]
