@@ -19,6 +19,8 @@ from packet_io.testpmd import PROCESSORS, memif, start_testpmd
 from packet_io.tunnel import Tunnel, processor_time, threads, worker
 
 ROUNDS = 3
+# In a virtual machine, a rate depends on where the host happens to run the two processors.
+MEMIF_ROUNDS = 11
 SECONDS = 4
 PREFIXES = 100_000
 GATEWAY, NOBODY = "2001:db8:c::2", "02:00:00:00:00:09"
@@ -70,12 +72,16 @@ def segue(lab: Lab) -> float:
 
 
 def memif_rate() -> None:
-    for _ in range(ROUNDS):
+    rounds = []
+    for _ in range(MEMIF_ROUNDS):
         rates = []
         for client in testpmd, segue:
             with temporary_lab() as lab:
                 rates.append(client(lab))
-        print(f"testpmd {rates[0]:.2f} Mpps, Segue {rates[1]:.2f} Mpps: {rates[1] / rates[0]:.0%}")
+        print(f"testpmd {rates[0]:.2f} Mpps, Segue {rates[1]:.2f} Mpps")
+        rounds.append(rates)
+    theirs, ours = map(statistics.median, zip(*rounds, strict=True))
+    print(f"medians: testpmd {theirs:.2f} Mpps, Segue {ours:.2f} Mpps: {ours / theirs:.0%}")
 
 
 def outage_ms(net: Tunnel, fault: signal.Signals) -> float:
