@@ -65,8 +65,13 @@ impl Prepared for Commit<'_> {
         if self.core.intent.pending.ports {
             router.worker.set_memifs(self.core.intent.memifs());
         }
+        let has_neighbours = !self.core.intent.pending.neighbours.is_empty();
+        let stamps = router.tables.read().stamps();
         let worker_has_work = self.core.publish();
-        router.worker.tables_changed();
+        // Packets find all else by themselves, and waking the worker's threads delays the reply.
+        if worker_has_work || has_neighbours || router.tables.read().stamps() != stamps {
+            router.worker.tables_changed();
+        }
         router.rearm(&self.core);
         drop(self);
         if worker_has_work && !router.worker.wait_applied() {
