@@ -41,11 +41,14 @@ bench: release test-packages $(VENV)/installed
 MEMCHECK := valgrind --quiet --error-exitcode=1 --leak-check=full --errors-for-leak-kinds=definite --show-leak-kinds=definite
 UNDER_MEMCHECK := cargo test --locked $(call RUNNER,$(MEMCHECK))
 
+# A region takes much of valgrind's address space, so each group of its tests has a process of its own.
 valgrind: build-packages
 	@echo valgrind | packaging/install-packages /dev/stdin
 	$(UNDER_MEMCHECK) --package segue-yang
 	$(UNDER_MEMCHECK) --package segue-datastore --test datastore -- files:: printing::
-	$(UNDER_MEMCHECK) --package segue-dataplane --test dataplane -- --test-threads=1 publication:: tables:: lookups:: relay:: --skip large_tables
+	for tests in publication tables lookups relay; do \
+		$(UNDER_MEMCHECK) --package segue-dataplane --test dataplane -- --test-threads=1 $$tests:: --skip large_tables || exit; \
+	done
 
 lint: build-packages $(VENV)/installed
 	cargo fmt --all --check
