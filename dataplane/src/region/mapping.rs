@@ -217,8 +217,8 @@ impl Region {
         const { assert!(align_of::<T>() <= STATE_UNIT) };
         assert!(offset <= LENGTH && count <= (LENGTH - offset) / size_of::<T>());
         // SAFETY: the range is inside the mapping, which lives as long as `self`, and every offset
-        // is whole values of `T` after a multiple of `STATE_UNIT`. Any bytes are a valid `T`, and the types used here are made
-        // of atomics, so others may write them meanwhile.
+        // is whole values of `T` after a multiple of `STATE_UNIT`. Any bytes are a valid `T`, and
+        // the types used here are made of atomics, so others may write them meanwhile.
         unsafe { std::slice::from_raw_parts(self.base.add(offset).cast(), count) }
     }
 }

@@ -19,12 +19,11 @@ impl<'a, M: Mode> Pass<'a, M> {
         at: Cursor,
     ) -> Result<Step<'a>> {
         let at = at.last(frame)?;
-        let accepts = |family: Family| sid.decapsulates(family);
         match at.protocol {
-            protocol::IPV6 if accepts(Family::V6) => {
+            protocol::IPV6 if sid.decapsulates(Family::V6) => {
                 self.decapsulate(frame, sid, at.offset, Family::V6)
             }
-            protocol::IPV4 if accepts(Family::V4) => {
+            protocol::IPV4 if sid.decapsulates(Family::V4) => {
                 self.decapsulate(frame, sid, at.offset, Family::V4)
             }
             _ => self.local_protocol(frame, sid, at),
