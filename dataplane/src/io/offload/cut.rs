@@ -2,7 +2,7 @@
 
 use super::{
     GSO_ECN, GSO_UDP, Layer, NEEDS_CHECKSUM, Offload, SCTP_CHECKSUM, TCP_CHECKSUM, TCP_CWR,
-    TCP_FIN_PSH, UDP_CHECKSUM, add, finish, get, outermost, put, step, sum, update,
+    TCP_FIN_PSH, Transport, UDP_CHECKSUM, add, finish, get, outermost, put, step, sum, update,
 };
 use crate::io::ETHERNET_LEN;
 use crate::pipeline::{Batch, Origin};
@@ -20,10 +20,14 @@ const JUMBO_LEN: usize = 8;
 
 /// Appends to `batch` the packets that `frame` stands for; `None` if it makes no sense.
 pub fn segment(frame: &[u8], offload: &Offload, batch: &mut Batch, origin: Origin) -> Option<()> {
+    if offload.flags & NEEDS_CHECKSUM == 0 {
+        let (frame, offload) = unfinished(frame, offload)?;
+        return segment(&frame, &offload, batch, origin);
+    }
     let start = usize::from(offload.checksum_start);
     let field = usize::from(offload.checksum_offset);
     let field_len = if field == SCTP_CHECKSUM { 4 } else { 2 };
-    if offload.flags & NEEDS_CHECKSUM == 0 || start + field + field_len > frame.len() {
+    if start + field + field_len > frame.len() {
         return None;
     }
     if offload.gso_type == 0 {
@@ -57,12 +61,35 @@ pub fn segment(frame: &[u8], offload: &Offload, batch: &mut Batch, origin: Origi
             index,
             sent: index * size,
             cut: payload.len() - part.len(),
+            sends_cwr_once: offload.gso_type & GSO_ECN != 0,
         };
         for &(protocol, offset) in layers[..depth].iter().rev() {
             place.adjust(protocol, &mut packet[offset..]);
         }
     }
     Some(())
+}
+
+/// A frame that was gathered on receipt, as by `rx-gro-list`, has no checksum of its own, and Linux
+/// does not say where one would be. This makes it look like a sender's.
+fn unfinished(frame: &[u8], offload: &Offload) -> Option<(Vec<u8>, Offload)> {
+    let Transport {
+        place,
+        field,
+        pseudo_header,
+    } = Transport::of(frame)?;
+    if (field == UDP_CHECKSUM) != (offload.gso_type == GSO_UDP) {
+        return None;
+    }
+    let offload = Offload {
+        flags: NEEDS_CHECKSUM,
+        checksum_start: place.start.try_into().ok()?,
+        checksum_offset: field as u16,
+        ..*offload
+    };
+    let mut frame = frame[..place.end].to_vec();
+    put(&mut frame, place.start + field, pseudo_header);
+    Some((frame, offload))
 }
 
 /// The headers of a BIG TCP frame, less the one in which Linux notes a length of over 64 KB. That
@@ -126,6 +153,8 @@ struct Place {
     sent: usize,
     /// The payload in all the others.
     cut: usize,
+    /// As in RFC 3168. With Accurate ECN the flag is part of a counter, which each segment repeats.
+    sends_cwr_once: bool,
 }
 
 impl Place {
@@ -151,7 +180,7 @@ impl Place {
                 let sequence = u32::from_be_bytes([packet[4], packet[5], packet[6], packet[7]]);
                 packet[4..8]
                     .copy_from_slice(&sequence.wrapping_add(self.sent as u32).to_be_bytes());
-                if self.index > 0 {
+                if self.index > 0 && self.sends_cwr_once {
                     packet[13] &= !TCP_CWR;
                 }
                 if self.sent < self.cut {

@@ -19,6 +19,9 @@ const REACH: usize = 16;
 /// Of a joined frame. Linux cuts a longer one in software, or refuses it.
 const LONGEST: usize = u16::MAX as usize;
 
+/// Linux's `TCP_MIN_GSO_SIZE`. Asked for smaller segments, it makes them of this size.
+const SMALLEST_PAYLOAD: usize = 8;
+
 const LONGEST_HEADERS: usize = ETHERNET_LEN + 40 + 60;
 
 /// What Linux is handed at once: a packet, or several segments behind one set of headers.
@@ -103,6 +106,7 @@ impl<'a> Run<'a> {
         let size = first.payload().len();
         // Linux will trust the checksum of what we join, so damage must stay apart.
         let fits = last.payload().len() == size
+            && size >= SMALLEST_PAYLOAD
             && (1..=size).contains(&next.payload().len())
             && self.len + next.payload().len() <= LONGEST
             && next.follows(last)

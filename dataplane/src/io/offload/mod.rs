@@ -7,6 +7,8 @@ mod tcp;
 #[cfg(test)]
 mod tests;
 
+use std::ops::Range;
+
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 pub use cut::segment;
@@ -14,8 +16,8 @@ pub use join::{MAX_PACKETS, Parcel, join};
 pub use tcp::is_mid_burst;
 
 use super::ETHERNET_LEN;
-use crate::wire::checksum;
 use crate::wire::protocol::{DESTINATION_OPTIONS, HOP_BY_HOP, IPV4, IPV6, ROUTING, TCP, UDP};
+use crate::wire::{checksum, srh};
 
 const NEEDS_CHECKSUM: u8 = 1;
 const GSO_ECN: u8 = 0x80;
@@ -64,27 +66,60 @@ type Layer = (u8, usize);
 /// Finishes a TCP or UDP checksum that holds just the sum of the pseudo-header, as that is the
 /// only sign of it under XDP. A finished checksum that happens to look so comes out unchanged.
 pub fn finish_if_unfinished(frame: &mut [u8]) -> Option<()> {
-    let (mut protocol, mut offset) = outermost(frame)?;
-    let mut ip = (protocol, offset);
-    while let Some(next) = step(frame, (protocol, offset)) {
-        if let IPV4 | IPV6 = protocol {
-            ip = (protocol, offset);
+    let Transport {
+        place,
+        field,
+        pseudo_header,
+    } = Transport::of(frame)?;
+    let transport = &mut frame[place];
+    (get(transport, field)? == pseudo_header).then(|| finish(transport, field))
+}
+
+/// The TCP or UDP part of a frame, behind any IP and extension headers.
+struct Transport {
+    place: Range<usize>,
+    /// Where its checksum is.
+    field: usize,
+    /// The sum that an unfinished checksum holds.
+    pseudo_header: u16,
+}
+
+impl Transport {
+    fn of(frame: &[u8]) -> Option<Self> {
+        let mut layer = outermost(frame)?;
+        let (mut source, mut destination, mut end) = (0..0, 0..0, 0);
+        while let Some(next) = step(frame, layer) {
+            match layer {
+                (IPV4, at) => {
+                    (source, destination) = (at + 12..at + 16, at + 16..at + 20);
+                    end = at + usize::from(get(frame, at + 2)?);
+                }
+                (IPV6, at) => {
+                    (source, destination) = (at + 8..at + 24, at + 24..at + 40);
+                    end = at + 40 + usize::from(get(frame, at + 4)?);
+                }
+                // The pseudo-header has the final destination (RFC 8200 8.1).
+                (ROUTING, at) if frame[at + 2] == srh::ROUTING_TYPE && frame[at + 3] > 0 => {
+                    destination = at + 8..at + 24;
+                }
+                _ => {}
+            }
+            layer = next;
         }
-        (protocol, offset) = next;
+        let (protocol, start) = layer;
+        let field = match protocol {
+            TCP => TCP_CHECKSUM,
+            UDP => UDP_CHECKSUM,
+            _ => return None,
+        };
+        let len = frame.get(start..end)?.len();
+        let addresses = add(sum(frame.get(source)?), sum(frame.get(destination)?));
+        (len >= field + 2).then_some(Self {
+            place: start..end,
+            field,
+            pseudo_header: add(add(addresses, protocol.into()), len as u16),
+        })
     }
-    let field = match protocol {
-        TCP => TCP_CHECKSUM,
-        UDP => UDP_CHECKSUM,
-        _ => return None,
-    };
-    let (addresses, end) = match ip {
-        (IPV4, at) => (at + 12..at + 20, at + usize::from(get(frame, at + 2)?)),
-        (_, at) => (at + 8..at + 40, at + 40 + usize::from(get(frame, at + 4)?)),
-    };
-    let pseudo = add(sum(frame.get(addresses)?), protocol.into());
-    let transport = frame.get_mut(offset..end)?;
-    (get(transport, field)? == add(pseudo, transport.len() as u16))
-        .then(|| finish(transport, field))
 }
 
 fn outermost(frame: &[u8]) -> Option<Layer> {

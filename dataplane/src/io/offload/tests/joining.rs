@@ -151,6 +151,25 @@ fn a_joined_frame_stays_under_64_kb() {
 }
 
 #[test]
+fn segments_smaller_than_linux_cuts_stay_apart() {
+    for (size, counts) in [(7, &[1, 1][..]), (8, &[2])] {
+        let packet = |index| {
+            let sequence = (size * index) as u32;
+            build(
+                PLAIN[0],
+                &vec![7; size],
+                Variation {
+                    sequence,
+                    ..nth(index)
+                },
+            )
+            .0
+        };
+        assert_joined(&[packet(0), packet(1)], counts);
+    }
+}
+
+#[test]
 fn tunnels_and_scraps_pass_untouched() {
     for stack in &STACKS[1..] {
         assert_joined(&flow(stack, 2), &[1, 1]);

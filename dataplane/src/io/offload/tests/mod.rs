@@ -13,6 +13,7 @@ const GRE: u8 = 47;
 #[derive(Clone, Copy, PartialEq)]
 enum Wrap {
     Tcp,
+    Udp,
     Ipv4,
     Ipv6,
     Srh,
@@ -46,6 +47,7 @@ fn build(stack: &[Wrap], payload: &[u8], how: Variation) -> (Vec<u8>, usize) {
                 .concat(),
                 TCP,
             ),
+            Udp => ([0, 0, len + 8, 0].map(u16::to_be_bytes).concat(), UDP),
             Ipv4 => (
                 [
                     &[0x45, 0][..],
@@ -142,7 +144,7 @@ fn gso(start: usize) -> Offload {
     let (checksum_start, checksum_offset) = (start as u16, TCP_CHECKSUM as u16);
     Offload {
         flags: NEEDS_CHECKSUM,
-        gso_type: 1,
+        gso_type: GSO_TCP_IPV4 | GSO_ECN,
         segment_size: 100,
         checksum_start,
         checksum_offset,
@@ -170,6 +172,53 @@ fn segments_are_what_the_sender_would_have_made_one_by_one() {
             };
             assert_eq!(batch.frames()[index].bytes(), build(stack, part, how).0);
         }
+    }
+}
+
+fn segments(frame: &[u8], offload: Offload) -> Option<Vec<Vec<u8>>> {
+    let mut batch = Batch::default();
+    segment(frame, &offload, &mut batch, Origin::Local)?;
+    Some(Vec::from_iter(
+        batch.frames().iter().map(|it| it.bytes().to_vec()),
+    ))
+}
+
+#[test]
+fn each_segment_repeats_the_counter_of_accurate_ecn() {
+    let (stack, flags) = (STACKS[0], ACK | TCP_CWR);
+    let (frame, start) = build(stack, &[7; 300], Variation { flags, ..WHOLE });
+    let offload = Offload {
+        gso_type: GSO_TCP_IPV4,
+        ..gso(start)
+    };
+    let expected = (0..3).map(|n| build(stack, &[7; 100], Variation { flags, ..nth(n) }).0);
+    assert_eq!(segments(&frame, offload), Some(expected.collect()));
+}
+
+#[test]
+fn a_frame_that_was_gathered_with_no_checksum_pending_is_cut() {
+    const DATA_VALID: u8 = 2;
+    let payload: Vec<u8> = (0..=250).collect();
+    for (stack, gso_type, other_type) in [
+        (&[Tcp, Ipv4][..], GSO_TCP_IPV4, GSO_UDP),
+        (&[Tcp, Ipv6, Srh, Ipv6], GSO_TCP_IPV6, GSO_UDP),
+        (&[Udp, Ipv4], GSO_UDP, GSO_TCP_IPV4),
+        (&[Udp, Ipv6], GSO_UDP, GSO_TCP_IPV6),
+    ] {
+        let frame = build(stack, &payload, nth(0)).0;
+        let offload = |gso_type| Offload {
+            flags: DATA_VALID,
+            gso_type,
+            segment_size: 100,
+            ..Offload::default()
+        };
+        let parts = payload.chunks(100).enumerate();
+        let expected = parts.map(|(index, part)| build(stack, part, nth(index)).0);
+        assert_eq!(
+            segments(&frame, offload(gso_type)),
+            Some(expected.collect())
+        );
+        assert_eq!(segments(&frame, offload(other_type)), None);
     }
 }
 
@@ -232,6 +281,19 @@ fn only_a_checksum_that_looks_unfinished_is_touched() {
 }
 
 #[test]
+fn a_checksum_behind_an_srh_is_for_the_last_segment() {
+    let on_its_way = |finished| {
+        let mut frame = build(&[Tcp, Srh, Ipv6], b"odd", Variation { finished, ..WHOLE }).0;
+        let (destination, segments_left) = (ETHERNET_LEN + 24, ETHERNET_LEN + 43);
+        (frame[destination], frame[segments_left]) = (0xfc, 1);
+        frame
+    };
+    let mut frame = on_its_way(false);
+    finish_if_unfinished(&mut frame);
+    assert_eq!(frame, on_its_way(true));
+}
+
+#[test]
 fn sctp_gets_a_crc() {
     assert_eq!(crc32c(b"123456789"), 0xe306_9283);
 }
@@ -245,6 +307,7 @@ fn no_frame_or_header_causes_a_panic() {
         let (mut frame, start) = random.choice(&frames).unwrap().clone();
         let mut offload = gso(start);
         frame[random.usize(..start + 20)] = random.u8(..);
+        offload.flags = random.u8(..4).min(NEEDS_CHECKSUM);
         match random.u8(..4) {
             0 => frame.truncate(random.usize(..frame.len())),
             1 => offload.as_mut_bytes()[random.usize(..10)] = random.u8(..),
