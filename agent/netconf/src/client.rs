@@ -1,5 +1,6 @@
 //! A small blocking client, for the command line and the benchmark.
 
+use std::io::ErrorKind::{TimedOut, WouldBlock};
 use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -64,10 +65,13 @@ impl<S: Read + Write> Client<S> {
     pub fn call(&mut self, operation: &str) -> io::Result<String> {
         self.message_id += 1;
         let id = self.message_id;
-        self.send(&format!(
-            "<rpc xmlns=\"{BASE}\" message-id=\"{id}\">{operation}</rpc>"
-        ))?;
-        self.receive()
+        let request = format!("<rpc xmlns=\"{BASE}\" message-id=\"{id}\">{operation}</rpc>");
+        match self.send(&request) {
+            Ok(()) => self.receive(),
+            Err(error) if matches!(error.kind(), TimedOut | WouldBlock) => Err(error),
+            // A server that ends the session in the middle of a request first says why.
+            Err(error) => self.receive().or(Err(error)),
+        }
     }
 
     /// Waits for the next message.
@@ -96,5 +100,22 @@ impl<S: Read + Write> Client<S> {
         wire.extend_from_slice(self.framing.terminator());
         // No flush: on an ssh2 channel that would discard what has been received.
         self.stream.get_mut().write_all(&wire)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_refusal_is_read_though_the_request_could_not_be_sent() {
+        let (ours, mut server) = UnixStream::pair().unwrap();
+        write!(server, "<hello>{BASE_1_0}</hello>]]>]]>").unwrap();
+        let mut client = Client::new(ours).unwrap();
+        write!(server, "<too-big/>]]>]]>").unwrap();
+        drop(server);
+        assert_eq!(client.call("<get/>").unwrap(), "<too-big/>");
+        let error = client.call("<get/>").unwrap_err();
+        assert_eq!(error.kind(), io::ErrorKind::BrokenPipe);
     }
 }
