@@ -20,39 +20,50 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(30);
 
 /// A manager that waits for the node's call, written as `HOST:PORT`.
 #[derive(Clone, Debug)]
-pub struct Manager(String);
+pub struct Manager {
+    /// Without brackets, which the resolver does not take around an address with a zone.
+    host: String,
+    port: NonZeroU16,
+}
+
+impl Manager {
+    fn parse(text: &str) -> Option<Self> {
+        let (host, port) = text.rsplit_once(':')?;
+        let is_name = |c: char| c.is_ascii_alphanumeric() || ".-_".contains(c);
+        let host = match host.strip_prefix('[') {
+            Some(rest) => rest.strip_suffix(']').filter(|zoned| {
+                let address = zoned.split_once('%').map_or(*zoned, |(address, _)| address);
+                address.parse::<Ipv6Addr>().is_ok()
+            }),
+            None => (!host.is_empty() && host.chars().all(is_name)).then_some(host),
+        };
+        Some(Self {
+            host: host?.into(),
+            port: port.parse().ok()?,
+        })
+    }
+
+    async fn addresses(&self) -> io::Result<impl Iterator<Item = SocketAddr>> {
+        lookup_host((self.host.as_str(), self.port.get())).await
+    }
+}
 
 impl FromStr for Manager {
     type Err = &'static str;
 
     fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let is_host = |host: &str| match host
-            .strip_prefix('[')
-            .and_then(|rest| rest.strip_suffix(']'))
-        {
-            Some(address) => address
-                .split('%')
-                .next()
-                .is_some_and(|it| it.parse::<Ipv6Addr>().is_ok()),
-            None => {
-                !host.is_empty()
-                    && host
-                        .chars()
-                        .all(|c| c.is_ascii_alphanumeric() || ".-_".contains(c))
-            }
-        };
-        match text.rsplit_once(':') {
-            Some((host, port)) if is_host(host) && port.parse::<NonZeroU16>().is_ok() => {
-                Ok(Self(text.to_owned()))
-            }
-            _ => Err("write it as manager.example:4334, 192.0.2.1:4334 or [2001:db8::1]:4334"),
-        }
+        Self::parse(text)
+            .ok_or("write it as manager.example:4334, 192.0.2.1:4334 or [2001:db8::1]:4334")
     }
 }
 
 impl fmt::Display for Manager {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.0)
+        let Self { host, port } = self;
+        match host.contains(':') {
+            true => write!(f, "[{host}]:{port}"),
+            false => write!(f, "{host}:{port}"),
+        }
     }
 }
 
@@ -89,7 +100,7 @@ async fn call(ssh: &Service, manager: &Manager) -> Result<(), String> {
 
 /// Tries each address that the name has today.
 async fn connect(manager: &Manager) -> Result<(TcpStream, SocketAddr), String> {
-    let addresses = lookup_host(&manager.0).await;
+    let addresses = manager.addresses().await;
     let addresses = addresses
         .map_err(|error| format!("{error}; check the name, or give --call-home an address"))?;
     let mut failure = io::Error::other("the name has no address");
@@ -107,4 +118,17 @@ async fn connect(manager: &Manager) -> Result<(TcpStream, SocketAddr), String> {
         _ => "check the route to the manager, and any firewall on the way",
     };
     Err(format!("{failure}; {cure}"))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test]
+    async fn a_link_local_manager_is_found_by_the_name_of_its_link() {
+        let manager: Manager = "[fe80::1%lo]:4334".parse().unwrap();
+        assert_eq!(manager.to_string(), "[fe80::1%lo]:4334");
+        let found = Vec::from_iter(manager.addresses().await.unwrap());
+        assert_eq!(found, ["[fe80::1%1]:4334".parse().unwrap()]);
+    }
 }
