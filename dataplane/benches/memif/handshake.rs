@@ -8,16 +8,11 @@ use rustix::net::{self, SocketAddrUnix};
 use zerocopy::{FromBytes, IntoBytes};
 
 use crate::mapping::Mapping;
+use crate::memif::{
+    ACK, ADD_REGION, ADD_RING, CONNECT, CONNECTED, HELLO, INIT, MESSAGE_LEN, VERSION, send,
+};
 use crate::server::{Ring, Server};
 use crate::{Result, seqpacket};
-
-const ACK: u16 = 1;
-const HELLO: u16 = 2;
-const INIT: u16 = 3;
-const ADD_REGION: u16 = 4;
-const ADD_RING: u16 = 5;
-const CONNECT: u16 = 6;
-const CONNECTED: u16 = 7;
 
 const PATIENCE: Duration = Duration::from_secs(30);
 
@@ -34,11 +29,11 @@ pub fn accept(listener: &OwnedFd) -> Result<Server> {
     }
     let socket = net::accept_with(listener, seqpacket::FLAGS)?;
     // After a name: the versions, the highest region and rings, and the log of the ring size.
-    let limits: [u16; 6] = [0x200, 0x200, 255, 0, 0, 10];
-    send(&socket, HELLO, &[&[0; 32], limits.as_bytes()].concat())?;
+    let limits: [u16; 6] = [VERSION, VERSION, 255, 0, 0, 10];
+    send(&socket, HELLO, &[&[0; 32], limits.as_bytes()], None)?;
     let (mut regions, mut rings) = (Vec::new(), [None, None]);
     loop {
-        let mut message = [0; 128];
+        let mut message = [0; MESSAGE_LEN];
         seqpacket::wait_readable(&socket, PATIENCE);
         let (_, file) = seqpacket::receive(&socket, &mut message)?.ok_or("the client is silent")?;
         match (field(&message, 0), file) {
@@ -59,22 +54,16 @@ pub fn accept(listener: &OwnedFd) -> Result<Server> {
             (CONNECT, _) => break,
             (other, _) => return Err(format!("the client sent message {other}").into()),
         }
-        send(&socket, ACK, &[])?;
+        send(&socket, ACK, &[], None)?;
     }
     let [Some(outgoing), Some(incoming)] = rings else {
         return Err("the client offered no pair of rings".into());
     };
-    send(&socket, CONNECTED, &[])?;
+    send(&socket, CONNECTED, &[], None)?;
     Ok(Server::new(socket, regions, outgoing, incoming))
 }
 
-fn field<T: FromBytes>(message: &[u8; 128], at: usize) -> T {
+fn field<T: FromBytes>(message: &[u8; MESSAGE_LEN], at: usize) -> T {
     let read = T::read_from_prefix(&message[at..]).ok();
     read.expect("every field is inside a message").0
-}
-
-fn send(socket: &OwnedFd, kind: u16, fields: &[u8]) -> Result {
-    let mut message = [kind.as_bytes(), fields].concat();
-    message.resize(128, 0);
-    Ok(seqpacket::send(socket, &message, None)?)
 }

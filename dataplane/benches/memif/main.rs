@@ -9,6 +9,9 @@ mod handshake;
 #[path = "../../src/sys/mapping.rs"]
 #[allow(dead_code, unsafe_code)]
 mod mapping;
+#[path = "../../src/io/memif/protocol.rs"]
+#[allow(dead_code)]
+mod memif;
 #[path = "../../src/seqpacket.rs"]
 mod seqpacket;
 mod server;

@@ -9,12 +9,7 @@ use zerocopy::{FromBytes, IntoBytes};
 
 use crate::Result;
 use crate::mapping::Mapping;
-
-const FLAGS: usize = 4;
-const HEAD: usize = 6;
-const TAIL: usize = 64;
-const DESCRIPTORS: usize = 128;
-const POLLING: u16 = 1;
+use crate::memif::{DESCRIPTORS, FLAGS, HEAD, POLLING, TAIL};
 
 /// The packets under way. A ring holds them all, so none is lost.
 const WINDOW: usize = 768;

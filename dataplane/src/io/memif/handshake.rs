@@ -1,7 +1,7 @@
 //! The control messages with which a client offers its memory and rings to a server.
 
 use std::io;
-use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,27 +9,18 @@ use rustix::fs::{self, MemfdFlags, SealFlags};
 use rustix::net::{self, SocketAddrUnix};
 use zerocopy::IntoBytes;
 
+use super::protocol::{
+    ACK, ADD_REGION, ADD_RING, CONNECT, CONNECTED, DISCONNECT, HELLO, INIT, MESSAGE_LEN, VERSION,
+    send,
+};
 use super::ring::Ring;
 use crate::control::Memif;
 use crate::io::progress;
 use crate::seqpacket;
 use crate::sys::mapping::Mapping;
 
-const VERSION: u16 = 0x0200;
 const LOG2_RING_SIZE: u8 = 10;
 const PATIENCE: Duration = Duration::from_secs(1);
-
-/// Every message is this long: a 16-bit type, then packed fields in the host's byte order.
-const MESSAGE_LEN: usize = 128;
-
-const ACK: u16 = 1;
-const HELLO: u16 = 2;
-const INIT: u16 = 3;
-const ADD_REGION: u16 = 4;
-const ADD_RING: u16 = 5;
-const CONNECT: u16 = 6;
-const CONNECTED: u16 = 7;
-const DISCONNECT: u16 = 8;
 
 /// Connects, and returns the control socket and at most `count` rings to send and to receive on.
 pub fn connect(config: &Memif, count: usize) -> io::Result<(OwnedFd, Vec<[Ring; 2]>)> {
@@ -108,17 +99,6 @@ fn offer_rings(socket: &OwnedFd, count: usize, log2_size: u8) -> io::Result<Vec<
         ])
     };
     (0..count).map(pair).collect()
-}
-
-fn send(
-    socket: &OwnedFd,
-    kind: u16,
-    fields: &[&[u8]],
-    file: Option<BorrowedFd<'_>>,
-) -> io::Result<()> {
-    let mut message = [kind.as_bytes(), &fields.concat()].concat();
-    message.resize(MESSAGE_LEN, 0);
-    seqpacket::send(socket, &message, file)
 }
 
 fn expect(socket: &OwnedFd, kind: u16) -> io::Result<[u8; MESSAGE_LEN]> {

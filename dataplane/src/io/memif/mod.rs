@@ -4,6 +4,7 @@
 //! rings, so addresses and neighbour discovery work as on any other link.
 
 mod handshake;
+mod protocol;
 mod queue;
 mod ring;
 mod sender;

@@ -9,6 +9,7 @@ use std::sync::atomic::fence;
 use rustix::event::{EventfdFlags, eventfd};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
+use super::protocol::{COOKIE, DESCRIPTORS, FLAGS, HEAD, POLLING, TAIL};
 use crate::pipeline::Batch;
 use crate::sys::mapping::Mapping;
 
@@ -23,15 +24,6 @@ const STRIDE: usize = HEADROOM + BUFFER;
 
 /// Each ring has room for this many buffers more than it has slots.
 pub const SPARES: usize = Batch::SIZE;
-
-const COOKIE: u32 = 0x03e3_1f20;
-const FLAGS: usize = 4;
-const HEAD: usize = 6;
-const TAIL: usize = 64;
-const DESCRIPTORS: usize = 128;
-
-/// In the ring's flags: the receiver is polling, and wants no interrupt.
-const POLLING: u16 = 1;
 
 #[derive(FromBytes, IntoBytes, Immutable)]
 #[repr(C)]
