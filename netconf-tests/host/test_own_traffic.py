@@ -51,3 +51,15 @@ def test_so_is_one_of_a_steered_prefix_under_a_route_that_rejects(lab):
     edge.node.commit(c.steering("172.16.0.0/12", 1, "2001:db8::9", local_traffic=True))
     assert sent(edge, container, "docker") == container
     assert sent(edge, STEERED_V4, "core") == FAR_SID
+
+
+def test_the_device_to_the_host_is_made_again_when_deleted(lab):
+    edge = Edge(lab)
+    node = edge.node
+    node.commit(c.steering("172.16.0.0/12", 1, "2001:db8::9", local_traffic=True))
+    worker = node.value("agent/worker/pid")
+    node.ip("link del segue-host")
+    route = "ip", "route", "get", STEERED_V4
+    wait_until(lambda: "segue-host" in node.run(*route, check=False).stdout, "a route to it")
+    assert sent(edge, STEERED_V4, "core") == FAR_SID
+    assert node.value("agent/worker/pid") == worker

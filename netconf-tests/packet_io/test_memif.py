@@ -46,3 +46,16 @@ def test_more_ports_than_fit_one_control_message(lab):
     last = "agent/worker/port[name='memif99']/reason"
     wait_until(lambda: "cannot connect" in (agent.value(last) or ""), "the last port to be tried")
     assert agent.value("agent/worker/restarts") == "0"
+
+
+def test_a_port_whose_device_is_deleted_gets_another(lab):
+    agent = lab.segue()
+    agent.commit(c.interface("fast", "10.0.7.1/24", **memif(lab.folder / "memif.sock")))
+
+    def device():
+        links = agent.show("-4 address")
+        return next((link["ifindex"] for link in links if link.get("ifname") == "fast"), None)
+
+    first = wait_until(device, "the device, with its address")
+    agent.ip("link del fast")
+    assert wait_until(device, "another") != first

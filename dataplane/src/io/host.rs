@@ -46,6 +46,10 @@ impl Host {
         Ok(Self::Tun(file))
     }
 
+    pub fn is_deleted(&self) -> bool {
+        matches!(self, Self::Tun(file) if device::is_deleted(file))
+    }
+
     /// The file that is readable when the host has sent a packet, if it has a way to.
     pub fn file(&self) -> Option<BorrowedFd<'_>> {
         match self {

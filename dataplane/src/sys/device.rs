@@ -6,6 +6,7 @@ use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::os::unix::fs::OpenOptionsExt;
 
 use libc::{Ioctl, c_int};
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::net::{self, AddressFamily, SocketFlags, SocketType};
 use zerocopy::IntoBytes;
 
@@ -46,6 +47,13 @@ pub fn create(name: &str, kind: c_int) -> io::Result<File> {
     let flags = (kind | libc::IFF_NO_PI | libc::IFF_TUN_EXCL) as u16;
     request(&file, libc::TUNSETIFF, name, flags.as_bytes())?;
     Ok(file)
+}
+
+/// Whether somebody has deleted the device of a file that [`create`] gave.
+pub fn is_deleted(file: &File) -> bool {
+    // An error is reported without being asked for.
+    let files = &mut [PollFd::new(file, PollFlags::empty())];
+    poll(files, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
 }
 
 pub fn set_up(name: &str) -> io::Result<()> {

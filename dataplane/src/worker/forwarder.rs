@@ -56,7 +56,7 @@ pub struct Forwarder {
     /// It also reads what the host sends, into this.
     scratch: Vec<u8>,
     host_has_sent: bool,
-    /// Its device was deleted, and would be readable for ever.
+    /// Its device was deleted, and would be readable until the attachments bring a new one.
     host_is_gone: bool,
     last_frame: Duration,
     glance: Periodic,
@@ -120,8 +120,8 @@ impl Forwarder {
             .iter()
             .filter(|_| index == 0)
             .map(AsFd::as_fd);
-        let host = attachments.host.as_deref();
-        let host = host.filter(|_| index == 0 && !self.host_is_gone);
+        let host = attachments.host.as_deref().filter(|_| index == 0);
+        self.host_is_gone = false;
         let bell = desk.bell.as_fd();
         let files =
             (queues.chain(sockets)).chain([host.and_then(Host::file).unwrap_or(bell), bell]);

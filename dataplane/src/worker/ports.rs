@@ -133,8 +133,12 @@ impl Ports {
             }
         }
         let unwell = |entry: &Entry| entry.attached.as_ref().map_or(true, Attached::has_ended);
-        let failing =
-            retry && (self.entries.values().any(unwell) || self.taps.values().any(Result::is_err));
+        let lost = |tap: &io::Result<Tap>| tap.as_ref().map_or(true, Tap::is_deleted);
+        let failing = retry && (self.entries.values().any(unwell) || self.taps.values().any(lost));
+        if retry && self.lent.host.as_deref().is_some_and(Host::is_deleted) {
+            self.open_host();
+            self.lend();
+        }
         if self.ports_stamp != Some(stamps.ports) || failing {
             self.ports_stamp = Some(stamps.ports);
             self.follow_ports();
@@ -210,10 +214,7 @@ impl Ports {
                 Err(error) => Err(io::Error::other(error.to_string())),
             };
             if attached.is_ok() && self.lent.host.is_none() {
-                match Host::open() {
-                    Ok(host) => self.lent.host = Some(Arc::new(host)),
-                    Err(error) => tracing::error!(%error, "cannot pass packets to the host"),
-                }
+                self.open_host();
             }
             self.entries.insert(ifindex, Entry { wanted, attached });
             // Each port forwards as soon as it is open, as the next may take a while.
@@ -221,12 +222,18 @@ impl Ports {
         }
     }
 
+    fn open_host(&mut self) {
+        let host = Host::open()
+            .inspect_err(|error| tracing::error!(%error, "cannot pass packets to the host"));
+        self.lent.host = host.ok().map(Arc::new);
+    }
+
     /// The names of the TAP devices that must be made, removed, or made again.
     fn changed_taps(&self) -> HashSet<String> {
         let is_current = |name: &&String| {
             self.taps.get(*name).is_some_and(|tap| {
                 tap.as_ref()
-                    .is_ok_and(|tap| self.memifs.contains(&tap.config))
+                    .is_ok_and(|tap| self.memifs.contains(&tap.config) && !tap.is_deleted())
             })
         };
         let names = self

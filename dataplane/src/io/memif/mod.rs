@@ -49,6 +49,10 @@ impl Tap {
         Ok(Self { config, file })
     }
 
+    pub fn is_deleted(&self) -> bool {
+        device::is_deleted(&self.file)
+    }
+
     /// Connects with `count` pairs of rings, or with one if the server will not have that many.
     pub fn connect(
         &self,
