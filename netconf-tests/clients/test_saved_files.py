@@ -35,9 +35,21 @@ def test_the_file_at_fault_is_named(lab, authority, tmp_path):
     openssl("x509", "-req", "-in", tmp_path / "request", *signer, "-out", old.file)
     assert "Version: 1" in openssl("x509", "-text", "-in", old.file)
     odd.request("node", "-x509", "-pkeyopt", "ec_paramgen_curve:P-521", "-out", odd.file)
+    strict, good = Certificate(tmp_path / "c.pem", tmp_path / "c.key"), authority.issue("node")
+    policy = "certificatePolicies=critical,1.2.3.4"
+    strict.request("node", "-x509", "-addext", policy, "-out", strict.file)
+    upturned = Certificate(tmp_path / "chain.pem", good.key)
+    upturned.file.write_text(authority.file.read_text() + good.file.read_text())
+    bare, locked = (Certificate(good.file, tmp_path / f"{it}.key") for it in "de")
+    openssl("ec", "-in", good.key, "-no_public", "-out", bare.key)
+    openssl("ec", "-in", good.key, "-aes128", "-passout", "pass:secret", "-out", locked.key)
     for own, fault in [
         (old, f"{old.file}: the first certificate is not X.509 version 3"),
-        (odd, f"{odd.key}: it is not RSA of 2,048 to 4,096 bits, ECDSA on P-256"),
+        (strict, f"{strict.file}: the first certificate has a part that is not supported"),
+        (odd, f"{odd.key}: it is damaged, or not one of these: RSA"),
+        (bare, "saved with its public key"),
+        (upturned, "comes first, which must be the node's own"),
+        (locked, f"{locked.key}: the key has a passphrase"),
     ]:
         files = "--state-dir", agent.state_dir, "--tls-cert", own.file, "--tls-key", own.key
         assert fault in agent.run(SEGUE, "run", *SERVE, *files, check=False).stderr

@@ -7,7 +7,7 @@ import stat
 import pytest
 from ncclient import manager
 
-from clients.certificates import Certificate
+from clients.certificates import Certificate, openssl
 from lab import SEGUE, wait_until
 from lab import config as c
 from lab.wait import DEADLINE
@@ -133,6 +133,10 @@ def test_a_bad_certificate_is_refused_and_the_log_has_the_cure(agent, admin, aut
     assert_refused(agent, "add the authority that signed", stranger.issue("admin"))
     assert_refused(agent, "renew the client's certificate", authority.issue("admin", days=-1))
     assert_refused(agent, "not be an authority's own", authority)
+    odd, signer = authority.issue("odd"), ("-CA", authority.file, "-CAkey", authority.key)
+    request = "-req", "-in", odd.file.with_suffix(".csr"), "-copy_extensions", "copy"
+    openssl("x509", *request, *signer, "-sha224", "-out", odd.file)
+    assert_refused(agent, "sign the client's chain with SHA-256", odd)
     assert_refused(agent, "is no user; add that user", authority.issue("nobody"))
     assert_refused(agent, "have the client trust", authority.issue("admin"), trusted=stranger.file)
 

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 
 use rustls::{AlertDescription, CertificateError, Error};
+use x509_cert::der::Decode;
+use x509_cert::{Certificate, Version};
 
 /// A file of certificates or a key is unusable.
 #[derive(Debug, thiserror::Error)]
@@ -13,11 +15,29 @@ pub struct TlsError {
     pub(super) cure: &'static str,
 }
 
+/// rustls does not say what is wrong with a key, so this lists all that ring takes.
+pub(super) const UNUSABLE_KEY: &str = "it is damaged, or not one of these: RSA of 2,048, 3,072 or \
+    4,096 bits, with the exponent 65537 and not for PSS alone; ECDSA on the named curve P-256 or \
+    P-384, saved with its public key; Ed25519";
+
+/// Why rustls refuses the node's own certificate.
+pub(super) fn certificate_fault(der: &[u8], why: &CertificateError) -> String {
+    match Certificate::from_der(der).map(|it| it.tbs_certificate().version()) {
+        Ok(Version::V1 | Version::V2) => {
+            "the first certificate is not X.509 version 3; issue it with a subjectAltName".into()
+        }
+        _ => format!(
+            "the first certificate has a part that is not supported, such as an unusual critical extension ({why})"
+        ),
+    }
+}
+
 /// What an operator can do about a handshake that failed.
 pub fn handshake_cure(error: &Error) -> &'static str {
     use AlertDescription::{BadCertificate, CertificateExpired, CertificateUnknown, UnknownCA};
     use CertificateError::{
         BadSignature, Expired, ExpiredContext, NotValidYet, NotValidYetContext, UnknownIssuer,
+        UnsupportedSignatureAlgorithmContext, UnsupportedSignatureAlgorithmForPublicKeyContext,
     };
 
     match error {
@@ -30,8 +50,14 @@ pub fn handshake_cure(error: &Error) -> &'static str {
         Error::InvalidCertificate(
             Expired | ExpiredContext { .. } | NotValidYet | NotValidYetContext { .. },
         ) => "renew the client's certificate, or set this host's clock",
+        Error::InvalidCertificate(
+            UnsupportedSignatureAlgorithmContext { .. }
+            | UnsupportedSignatureAlgorithmForPublicKeyContext { .. },
+        ) => {
+            "sign the client's chain with SHA-256 or SHA-384, and keys of RSA, P-256, P-384 or Ed25519"
+        }
         Error::InvalidCertificate(_) => {
-            "a client's certificate must be X.509 version 3, allow client authentication, and not be an authority's own"
+            "a client's certificate must be X.509 version 3, allow client authentication, have no unusual critical extension, and not be an authority's own"
         }
         Error::AlertReceived(CertificateExpired) => {
             "renew this node's certificate, or set the client's clock"

@@ -75,6 +75,9 @@ impl Pem {
 
     pub fn private_key(&self) -> Result<PrivateKeyDer<'static>, TlsError> {
         PrivateKeyDer::from_pem_slice(&self.text).map_err(|error| match error {
+            _ if String::from_utf8_lossy(&self.text).contains("ENCRYPTED") => {
+                self.fault("the key has a passphrase")
+            }
             pem::Error::NoItemsFound => self.fault("it holds no private key that can be read"),
             error => self.fault(error),
         })

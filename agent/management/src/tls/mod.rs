@@ -17,6 +17,7 @@ use tracing::info;
 pub use error::{TlsError, handshake_cure};
 
 use self::clients::{Clients, provider};
+use self::error::{UNUSABLE_KEY, certificate_fault};
 use self::files::Pem;
 use crate::accounts::Accounts;
 
@@ -59,15 +60,13 @@ impl Tls {
         let certificates = chain.certificates()?;
         let config = |clients| {
             config(clients, certificates.clone(), key.private_key()?).map_err(|error| match error {
-                rustls::Error::InconsistentKeys(_) => {
-                    key.fault("it is not the key of the certificate")
+                rustls::Error::InconsistentKeys(_) => key.fault(
+                    "it is not the key of the certificate that comes first, which must be the node's own",
+                ),
+                rustls::Error::InvalidCertificate(why) => {
+                    chain.fault(certificate_fault(&certificates[0], &why))
                 }
-                rustls::Error::InvalidCertificate(_) => chain.fault(
-                    "the first certificate is not X.509 version 3; issue it with a subjectAltName",
-                ),
-                rustls::Error::General(_) => key.fault(
-                    "it is not RSA of 2,048 to 4,096 bits, ECDSA on P-256 or P-384, or Ed25519",
-                ),
+                rustls::Error::General(_) => key.fault(UNUSABLE_KEY),
                 error => key.fault(error),
             })
         };
