@@ -58,7 +58,6 @@ def test_default_operations(admin):
 
 LECTURES = "".join(f"<lecture><title>{title}</title></lecture>" for title in "abcde")
 ADA_PATH = "/campus:campus/campus:people/campus:person[campus:name='ada']"
-LIBRARY_PATH = "/campus:campus/campus:library"
 
 
 @pytest.mark.parametrize(

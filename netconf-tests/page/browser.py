@@ -1,13 +1,11 @@
 """Debian's Chromium in an agent's namespace, driven over WebDriver."""
 
-import base64
 import http.client
 import json
 import os
 import re
 import shutil
 import tempfile
-from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
@@ -112,6 +110,3 @@ class Browser:
     def resize(self, width: int, height: int) -> None:
         size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": False}
         self.devtools("Emulation.setDeviceMetricsOverride", **size)
-
-    def screenshot(self, path: Path) -> None:
-        path.write_bytes(base64.b64decode(self.devtools("Page.captureScreenshot")["data"]))
