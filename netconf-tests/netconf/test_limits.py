@@ -41,6 +41,19 @@ def test_message_size(limited):
         session.wait_for_end()
 
 
+@pytest.mark.parametrize("connect", [Session.local, Session.login])
+def test_a_client_can_finish_a_message_that_is_too_big_and_read_why(limited, connect):
+    agent = limited("--max-message-size", 10_000)
+    session = connect(agent)
+    session.stream.sendall(b"\n#4000000000\n")
+    wait_until(lambda: "session ended" in agent.log(), "the session's end")
+    # More than SSH's window.
+    session.stream.sendall(b" " * (3 * MEGABYTE))
+    with pytest.raises(Refused, match=r"^too-big.*--max-message-size"):
+        session.reply()
+    session.wait_for_end()
+
+
 def test_unanswered_input_of_all_sessions_together(limited):
     agent = limited("--max-message-size", 4 * MEGABYTE)
     for _ in range(4):

@@ -4,18 +4,21 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use parking_lot::{Condvar, Mutex};
 use segue_management::Connection;
 use tokio::io::{AsyncWrite, AsyncWriteExt};
 use tokio::sync::{Notify, mpsc};
+use tokio::time::timeout;
 
 /// Input that each session may hold whatever the others do.
 const OWN_INPUT: usize = 1 << 20;
 const PIECE: usize = 64 << 10;
 /// Pieces of output on their way; more would only buffer what the client has not read.
 const OUTPUT_PIECES: usize = 4;
+/// How long a client may go on with a message that was refused for its size.
+const LINGER: Duration = Duration::from_secs(30);
 
 /// Caps the unanswered input of all sessions together.
 pub struct InputPool {
@@ -60,6 +63,7 @@ struct Inbox {
     queued: usize,
     taken: usize,
     woken: bool,
+    /// Further input is thrown away.
     overflowed: bool,
     ended: bool,
 }
@@ -70,6 +74,7 @@ pub struct Remote {
     changed: Condvar,
     hung_up: AtomicBool,
     hang_up: Notify,
+    end_of_input: Notify,
     pool: Arc<InputPool>,
 }
 
@@ -80,6 +85,7 @@ impl Remote {
             changed: Condvar::new(),
             hung_up: AtomicBool::new(false),
             hang_up: Notify::new(),
+            end_of_input: Notify::new(),
             pool,
         })
     }
@@ -109,6 +115,7 @@ impl Remote {
     /// Marks the end of input. Requests that came before it still get their replies.
     pub fn end_input(&self) {
         self.update(|inbox| inbox.ended = true);
+        self.end_of_input.notify_one();
     }
 }
 
@@ -189,6 +196,17 @@ impl Link {
         }
     }
 
+    /// Throws away what has come and all that follows, for a session that is about to end.
+    pub fn discard_input(&self) {
+        self.remote.update(|inbox| {
+            self.remote.pool.resize(inbox.queued + inbox.taken, 0);
+            *inbox = Inbox {
+                overflowed: true,
+                ..Inbox::default()
+            };
+        });
+    }
+
     /// Sends `piece`, waiting while the client is behind.
     pub fn send(&self, piece: Vec<u8>) -> io::Result<()> {
         self.output
@@ -220,6 +238,11 @@ impl Carrier {
                 && writer.write_all(&piece).await.is_ok()
                 && writer.flush().await.is_ok()
             {}
+            // Most clients read no refusal until they have sent all of their message.
+            let is_discarding = self.remote.inbox.lock().overflowed;
+            if is_discarding && writer.shutdown().await.is_ok() {
+                let _ = timeout(LINGER, self.remote.end_of_input.notified()).await;
+            }
         };
         tokio::select! {
             () = read => {}

@@ -65,6 +65,7 @@ impl Session {
                 Event::Data(data) => self.receive(&data)?,
                 Event::Wake => {}
                 Event::Overflow => {
+                    self.link.discard_input();
                     let reason =
                         "the server holds too many unanswered requests (twice --max-message-size)";
                     return Err(self.refuse(Error::resource_denied(reason)));
@@ -100,6 +101,7 @@ impl Session {
                 Ok(Some(message)) if self.greeting.is_none() => self.answer(message)?,
                 Ok(Some(message)) => self.greet(&message)?,
                 Err(error @ FramingError::TooBig(_)) => {
+                    self.link.discard_input();
                     return Err(
                         self.refuse(Error::too_big(format!("{error} (--max-message-size)")))
                     );
