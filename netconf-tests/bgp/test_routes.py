@@ -278,3 +278,22 @@ def test_mistakes_in_the_configuration_are_named(edge):
     ]:
         with pytest.raises(RPCError, match=complaint):
             edge.agent.commit(part)
+
+
+def test_routes_beyond_max_imported_routes_wait_and_the_session_stays(edge):
+    def counts():
+        return [edge.agent.value(f"bgp/state/{it}-routes") for it in ("imported", "waiting")]
+
+    bgp = {"route_distinguisher": "65000:8", "import_route_target": "65000:1"}
+    edge.agent.commit(c.vpn("blue", 200, bgp=bgp), {"bgp": {"max_imported_routes": 4}})
+    edge.connect().send(vpn_route([f"10.{number}.0.0/16" for number in (7, 8, 9)]))
+    wait_until(lambda: counts() == ["4", "1"], "the limit")
+    assert "max-imported-routes, which is 4; 10.9.0.0/16 with RD 65000:1" in edge.agent.log()
+    assert "/bgp/max-imported-routes, which is 4" in edge.agent.cli("show", "unapplied").stdout
+
+    edge.agent.commit({"bgp": {"max_imported_routes": 6}})
+    wait_until(lambda: edge.agent.values("vpns/vpn/state/bgp-routes") == ["3", "3"], "all routes")
+    assert edge.path() == [FAR_SID]
+    assert counts() == ["6", "0"]
+    assert edge.agent.values("agent/unapplied/item") == []
+    assert neighbor_state(edge.agent, "sessions") == "1"

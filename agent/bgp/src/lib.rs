@@ -31,7 +31,7 @@ pub use journal::{Journal, RouteJournal};
 pub use options::{NeighborOptions, Options};
 pub use peer::{Counters, FamilyStatus, NeighborStatus};
 pub use requests::{RequestState, Wish};
-pub use routes::{RouteChange, Way};
+pub use routes::{ImportStatus, RouteChange, Way};
 pub use service::{Listening, Service};
 pub use session::SessionState;
 pub use speaker::{

@@ -11,6 +11,8 @@ use crate::wire::FamilySet;
 pub struct Options {
     /// Accept connections, as well as make them.
     pub listen: bool,
+    /// The most routes that the VPNs import, each counted once for each VPN. The others wait.
+    pub max_imported_routes: u32,
     /// Those of each neighbour that has any.
     pub neighbors: BTreeMap<IpAddr, NeighborOptions>,
 }
@@ -44,6 +46,7 @@ impl Default for Options {
     fn default() -> Self {
         Self {
             listen: true,
+            max_imported_routes: 1_000_000,
             neighbors: BTreeMap::new(),
         }
     }

@@ -15,6 +15,7 @@ impl Bgp {
     /// BGP's state in the container that `request` names, if it has any there.
     pub fn state(&self, request: &StateRequest) -> Option<Node> {
         let fill = match (request.module(), request.name()) {
+            ("segue-agent", "agent") => return self.unapplied(request),
             ("segue-bgp", "bgp") => Self::fill_speaker,
             ("segue-controller", "controller") => Self::fill_controller,
             ("segue-sr-policy", "sr-policy") => Self::fill_requests,
@@ -30,6 +31,21 @@ impl Bgp {
         Some(top)
     }
 
+    fn unapplied(&self, request: &StateRequest) -> Option<Node> {
+        let read = |it: &Speaker| (it.import_status().waiting, it.options().max_imported_routes);
+        let (waiting, limit) = (request.wants("unapplied"))
+            .then(|| self.service.read(read))
+            .filter(|&(waiting, _)| waiting > 0)?;
+        let reason = format!(
+            "{waiting} wait for room, as the VPNs have reached /bgp/max-imported-routes, which is {limit}"
+        );
+        let mut top = Node::new(request.schema());
+        top.add("unapplied", |entry| {
+            entry.set("item", "BGP's VPN routes").set("reason", reason);
+        });
+        Some(top)
+    }
+
     fn fill_speaker(&self, top: &mut Node, configured: &Node, _: &StateRequest) {
         let (listening, remark) = match self.service.listening() {
             Listening::Disabled => ("disabled", None),
@@ -37,7 +53,10 @@ impl Bgp {
             Listening::Exclusive(why) => ("exclusive", why),
             _ => ("failed", None),
         };
+        let imports = self.service.read(Speaker::import_status);
         top.container("state")
+            .set("imported-routes", imports.imported)
+            .set("waiting-routes", imports.waiting)
             .set("stale-paths", self.service.read(Speaker::stale_paths))
             .set("stale-routes", self.service.read(Speaker::stale_routes))
             .set("listening", listening)

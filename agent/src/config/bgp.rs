@@ -117,6 +117,8 @@ fn options(top: &Node) -> Options {
     };
     let mut options = Options::default();
     options.listen = top.parse("listen") == Some(true);
+    options.max_imported_routes =
+        (top.parse("max-imported-routes")).unwrap_or(options.max_imported_routes);
     options.neighbors = top.entries("neighbor").filter_map(of_neighbor).collect();
     options
 }

@@ -5,6 +5,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use super::demand::Demand;
+use super::room::Room;
 use super::route::Route;
 use super::table::Table;
 use crate::wire::{Destination, RouteTarget};
@@ -19,6 +20,7 @@ pub(super) struct Imports {
     /// The tables with changes to read.
     changed: BTreeSet<TableName>,
     pub demand: Demand,
+    pub room: Room,
 }
 
 impl Imports {
@@ -31,10 +33,46 @@ impl Imports {
         new: Option<&Arc<Route>>,
     ) {
         let [had, has] = [old, new].map(|route| self.tables_for(to, route));
-        let lost = had.difference(&has).map(|name| (name, None));
-        for (name, route) in lost.chain(has.iter().map(|name| (name, new))) {
-            self.change(name, |table, demand| table.set(neighbor, to, route, demand));
+        for name in had.difference(&has) {
+            self.change(name, |table, demand| table.set(neighbor, to, None, demand));
         }
+        self.room.waiting.remove(&(neighbor, to));
+        if let Some(route) = new {
+            (has.iter()).for_each(|name| _ = self.import(name, neighbor, to, route));
+        }
+    }
+
+    /// Returns whether there was room. If not, the route waits.
+    fn import(
+        &mut self,
+        name: &TableName,
+        neighbor: IpAddr,
+        to: Destination,
+        route: &Arc<Route>,
+    ) -> bool {
+        let fits = name.is_none() || !self.room.is_full() || self.holds(name, neighbor, to);
+        if fits {
+            self.change(name, |table, demand| {
+                table.set(neighbor, to, Some(route), demand)
+            });
+        } else {
+            self.room.waiting.insert((neighbor, to), route.clone());
+        }
+        fits
+    }
+
+    fn holds(&self, name: &TableName, neighbor: IpAddr, to: Destination) -> bool {
+        (self.tables.get(name)).is_some_and(|table| table.holds(neighbor, to))
+    }
+
+    /// Gives what room there is to the routes that wait. It follows every other change.
+    pub fn admit_waiting(&mut self) {
+        while !self.room.is_full()
+            && let Some(((neighbor, to), route)) = self.room.waiting.pop_first()
+        {
+            self.replace(neighbor, to, None, Some(&route));
+        }
+        self.room.log();
     }
 
     /// Gives VPNs new targets, with at most one pass over the routes that are `held`.
@@ -44,12 +82,14 @@ impl Imports {
         held: impl Iterator<Item = (IpAddr, Destination, &'a Arc<Route>)>,
     ) {
         let mut gained = HashMap::<RouteTarget, Vec<TableName>>::new();
+        let mut has_lost = false;
         for (vpn, targets) in vpns {
             let (name, new) = (Some(vpn.clone()), BTreeSet::from_iter(targets));
             let old = self.tables.get(&name).map(|table| &table.targets);
             let old = BTreeSet::from_iter(old.into_iter().flatten().copied());
             for &target in old.difference(&new) {
                 self.stop_importing(target, &vpn);
+                has_lost = true;
             }
             for &target in new.difference(&old) {
                 (self.importers.entry(target).or_default()).insert(vpn.clone());
@@ -62,19 +102,23 @@ impl Imports {
                 }
             });
         }
+        if has_lost {
+            let mut waiting = std::mem::take(&mut self.room.waiting);
+            waiting.retain(|&(neighbor, to), route| {
+                let mut names = self.importers_of(route);
+                names.any(|name| !self.holds(&name, neighbor, to))
+            });
+            self.room.waiting = waiting;
+        }
         if gained.is_empty() {
             return;
         }
         for (neighbor, to, route) in held.filter(|(_, to, _)| to.distinguisher.is_some()) {
-            for name in route
-                .targets
-                .iter()
-                .filter_map(|it| gained.get(it))
-                .flatten()
-            {
-                self.change(name, |table, demand| {
-                    table.set(neighbor, to, Some(route), demand)
-                });
+            let names = route.targets.iter().filter_map(|it| gained.get(it));
+            for name in names.flatten() {
+                if !self.import(name, neighbor, to, route) {
+                    break;
+                }
             }
         }
     }
@@ -86,8 +130,11 @@ impl Imports {
         change: impl FnOnce(&mut Table, &mut Demand) -> T,
     ) -> T {
         let table = self.tables.entry(name.clone()).or_default();
-        let had_changes = table.has_changes();
+        let (had_changes, had_routes) = (table.has_changes(), table.len());
         let result = change(table, &mut self.demand);
+        if name.is_some() {
+            self.room.used = self.room.used + table.len() - had_routes;
+        }
         if table.has_changes() && !had_changes {
             self.changed.insert(name.clone());
         } else if !table.has_changes() {
@@ -125,15 +172,15 @@ impl Imports {
     }
 
     fn tables_for(&self, to: Destination, route: Option<&Arc<Route>>) -> BTreeSet<TableName> {
-        let mut names = BTreeSet::new();
         match (route, to.distinguisher) {
-            (None, _) => {}
-            (Some(_), None) => names.extend([None]),
-            (Some(route), Some(_)) => {
-                let importers = route.targets.iter().filter_map(|it| self.importers.get(it));
-                names.extend(importers.flatten().cloned().map(Some));
-            }
+            (None, _) => BTreeSet::new(),
+            (Some(_), None) => [None].into(),
+            (Some(route), Some(_)) => self.importers_of(route).collect(),
         }
-        names
+    }
+
+    fn importers_of(&self, route: &Route) -> impl Iterator<Item = TableName> {
+        let importers = route.targets.iter().filter_map(|it| self.importers.get(it));
+        importers.flatten().cloned().map(Some)
     }
 }

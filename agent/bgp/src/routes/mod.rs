@@ -9,6 +9,7 @@ mod judge;
 mod pool;
 mod reach;
 mod received;
+mod room;
 mod route;
 mod table;
 
@@ -20,6 +21,7 @@ pub(crate) use demand::Demand;
 pub(crate) use judge::Judge;
 pub(crate) use pool::Pool;
 pub(crate) use received::Tally;
+pub use room::ImportStatus;
 pub use route::{RouteChange, Way};
 
 use crate::wire::{Destination, FamilySet, RouteTarget};
@@ -47,6 +49,17 @@ impl Routes {
     pub fn set(&mut self, neighbor: IpAddr, to: Destination, route: Option<Arc<Route>>) {
         let old = (self.received.entry(neighbor).or_default()).set(to, route.clone());
         (self.imports).replace(neighbor, to, old.as_ref(), route.as_ref());
+        self.imports.admit_waiting();
+    }
+
+    /// What is imported already stays, even beyond a lower limit.
+    pub fn limit_imports(&mut self, limit: u32) {
+        self.imports.room.limit = limit as usize;
+        self.imports.admit_waiting();
+    }
+
+    pub fn import_status(&self) -> ImportStatus {
+        self.imports.room.status()
     }
 
     pub fn tally(&self, neighbor: IpAddr) -> Tally {
@@ -60,6 +73,7 @@ impl Routes {
         for (to, route) in received.iter() {
             self.imports.replace(neighbor, to, Some(route), None);
         }
+        self.imports.admit_waiting();
         drop(received);
         self.pools.sweep();
     }
@@ -91,6 +105,7 @@ impl Routes {
             (received.iter()).map(move |(to, route)| (neighbor, to, route))
         });
         self.imports.retarget(vpns, held);
+        self.imports.admit_waiting();
     }
 
     pub fn demand(&self) -> &Demand {

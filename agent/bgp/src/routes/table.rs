@@ -61,6 +61,15 @@ impl Table {
         self.note(to.prefix, existed, true);
     }
 
+    pub fn holds(&self, neighbor: IpAddr, to: Destination) -> bool {
+        (self.routes).contains_key(&(to.prefix, neighbor, to.distinguisher))
+    }
+
+    /// How many routes of neighbours it has, rivals and all.
+    pub fn len(&self) -> usize {
+        self.routes.len()
+    }
+
     fn note(&mut self, prefix: IpNet, existed: bool, exists: bool) {
         if !self.inherited.contains_key(&prefix) {
             note(&mut self.changed, prefix, existed, exists);

@@ -56,15 +56,7 @@ pub(super) async fn dial(service: Arc<Service>, dial: Dial) {
             service.update(|speaker, now| speaker.dialed(dial.id, local, now));
             run(service, dial.id, stream).await;
         }
-        Err(error) => {
-            let why = format!("cannot connect to {}: {error}", dial.remote);
-            service.update(|speaker, now| {
-                if error.kind() == io::ErrorKind::NetworkUnreachable {
-                    speaker.awaits_route(dial.id);
-                }
-                speaker.disconnected(dial.id, why, now)
-            });
-        }
+        Err(error) => service.update(|speaker, now| speaker.dial_failed(&dial, &error, now)),
     }
 }
 

@@ -6,6 +6,7 @@ mod stale;
 mod vpns;
 
 use std::collections::BTreeMap;
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::time::{Duration, Instant};
 
@@ -113,6 +114,7 @@ impl Speaker {
                 self.peers.entry(address).or_insert_with(fresh);
             }
         }
+        (self.tables.routes).limit_imports(options.max_imported_routes);
         (self.config, self.options) = (config, options);
     }
 
@@ -177,11 +179,15 @@ impl Speaker {
         }
     }
 
-    /// There is no route for the connection yet, so the next try is to come soon.
-    pub(crate) fn awaits_route(&mut self, id: ConnectionId) {
-        if let Some(peer) = self.peers.get_mut(&id.neighbor) {
+    /// A [`Dial`] failed. Without a route nothing was sent, so then the next try comes soon.
+    pub(crate) fn dial_failed(&mut self, dial: &Dial, error: &io::Error, now: Instant) {
+        if error.kind() == io::ErrorKind::NetworkUnreachable
+            && let Some(peer) = self.peers.get_mut(&dial.id.neighbor)
+        {
             peer.shorten_retry();
         }
+        let why = format!("cannot connect to {}: {error}", dial.remote);
+        self.disconnected(dial.id, why, now);
     }
 
     /// A connection is gone, or could not be made.
@@ -242,5 +248,39 @@ impl Speaker {
             peer.tick_restart(&mut self.tables, now);
         }
         self.expire_stale(now);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::{Local, Neighbor};
+
+    /// The wait after ten dials in a row have failed with `errno`.
+    fn wait_after(errno: i32) -> Duration {
+        let (mut speaker, mut now) = (Speaker::default(), Instant::now());
+        let config = Config {
+            local: Local {
+                asn: 65000,
+                router_id: [192, 0, 2, 1].into(),
+                code_points: Default::default(),
+            },
+            listen_port: 179,
+            stale_time: 180,
+            neighbors: [([192, 0, 2, 2].into(), Neighbor::new(65000))].into(),
+        };
+        speaker.configure(Some(config), now);
+        for _ in 0..10 {
+            now = speaker.deadline(now).unwrap();
+            let dial = speaker.poll_dial(now).unwrap();
+            speaker.dial_failed(&dial, &io::Error::from_raw_os_error(errno), now);
+        }
+        speaker.deadline(now).unwrap() - now
+    }
+
+    #[test]
+    fn only_a_dial_that_had_a_route_lengthens_the_wait() {
+        assert!((1500..=2000).contains(&wait_after(libc::ENETUNREACH).as_millis()));
+        assert!((22_500..=30_000).contains(&wait_after(libc::ECONNREFUSED).as_millis()));
     }
 }

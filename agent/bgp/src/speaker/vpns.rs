@@ -9,7 +9,7 @@ use ipnet::IpNet;
 
 use super::Speaker;
 use crate::requests::Wish;
-use crate::routes::RouteChange;
+use crate::routes::{ImportStatus, RouteChange};
 use crate::vpn::{News, Vpn};
 use crate::wire::PolicyId;
 
@@ -21,6 +21,11 @@ impl Speaker {
         self.tables.routes.retarget(imports);
         let news = self.tables.exports.configure(exports);
         self.export(&news);
+    }
+
+    /// How near the VPNs are to [their limit](crate::Options::max_imported_routes).
+    pub fn import_status(&self) -> ImportStatus {
+        self.tables.routes.import_status()
     }
 
     /// Whether `vpn` announces its prefixes.

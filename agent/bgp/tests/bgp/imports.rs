@@ -4,6 +4,7 @@ use std::net::IpAddr;
 use std::sync::Arc;
 
 use crate::edge::{BASICS, Route, changes, described, edge, import};
+use crate::network::{Network, address};
 
 const PREFIX: &str = "10.0.0.0/8";
 const NO_CHANGE: [&str; 0] = [];
@@ -227,4 +228,77 @@ fn a_looped_route_is_not_taken_and_the_rest_go_with_their_session() {
     network.speakers[1].shut_down(network.now);
     network.settle();
     assert_eq!(changes(&mut network), ["red 10.0.0.0/8 gone"]);
+}
+
+fn limit_imports(network: &mut Network, limit: u32) {
+    let speaker = &mut network.speakers[0];
+    let mut options = speaker.options().clone();
+    options.max_imported_routes = limit;
+    speaker.configure_with(speaker.config().cloned(), options, network.now);
+}
+
+fn imported_and_waiting(network: &Network) -> (usize, usize) {
+    let status = network.speakers[0].import_status();
+    (status.imported, status.waiting)
+}
+
+fn numbered(number: u8, node: u16) -> Route {
+    Route::vpn(&format!("{number}.0.0.0/8"), node).with(|route| route.rd = Some(1))
+}
+
+#[test]
+fn routes_beyond_the_limit_on_imports_wait_for_room() {
+    let mut network = edge(1, None);
+    import(&mut network, "blue", &[1]);
+    limit_imports(&mut network, 3);
+    (1..=3).for_each(|number| network.inject(1, &numbered(number, 5).announcement()));
+    assert_eq!(changes(&mut network).len(), 3);
+    assert_eq!(imported_and_waiting(&network), (3, 2));
+
+    // A route that is in changes, one that waits changes unseen, and the main table is not limited.
+    (2..=3).for_each(|number| network.inject(1, &numbered(number, 6).announcement()));
+    network.inject(1, &numbered(4, 5).with(|it| it.rd = None).announcement());
+    let expected = ["blue 2.0.0.0/8 fc00:0:6:d::", "main 4.0.0.0/8 fc00:0:5:d::"];
+    assert_eq!(changes(&mut network), expected);
+
+    network.inject(1, &numbered(1, 5).withdrawal());
+    let expected = [
+        "blue 1.0.0.0/8 gone",
+        "blue 3.0.0.0/8 fc00:0:6:d::",
+        "red 1.0.0.0/8 gone",
+        "red 2.0.0.0/8 fc00:0:6:d::",
+    ];
+    assert_eq!(changes(&mut network), expected);
+    assert_eq!(imported_and_waiting(&network), (3, 1));
+
+    limit_imports(&mut network, 4);
+    assert_eq!(changes(&mut network), ["red 3.0.0.0/8 fc00:0:6:d::"]);
+    limit_imports(&mut network, 1);
+    assert_eq!(changes(&mut network), NO_CHANGE);
+    assert_eq!(imported_and_waiting(&network), (4, 0));
+    assert_eq!(network.status(0, 1).counters.sessions, 1);
+}
+
+#[test]
+fn new_targets_are_held_to_the_limit_on_imports_and_nothing_waits_in_vain() {
+    let mut network = edge(1, None);
+    limit_imports(&mut network, 3);
+    (1..=3).for_each(|number| network.inject(1, &numbered(number, 5).announcement()));
+    import(&mut network, "blue", &[1]);
+    assert_eq!(imported_and_waiting(&network), (3, 3));
+    import(&mut network, "blue", &[]);
+    assert_eq!(imported_and_waiting(&network), (3, 0));
+
+    import(&mut network, "blue", &[1]);
+    import(&mut network, "red", &[]);
+    assert_eq!(imported_and_waiting(&network), (3, 0));
+    let blue = (1..=3).map(|number| format!("blue {number}.0.0.0/8 fc00:0:5:d::"));
+    assert_eq!(changes(&mut network), Vec::from_iter(blue));
+
+    network.inject(1, &numbered(4, 5).announcement());
+    network.inject(1, &numbered(5, 5).announcement());
+    network.inject(1, &numbered(5, 5).withdrawal());
+    assert_eq!(imported_and_waiting(&network), (3, 1));
+    network.speakers[0].reset(address(1).into(), "", network.now);
+    assert_eq!(imported_and_waiting(&network), (0, 0));
 }
