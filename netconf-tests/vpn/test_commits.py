@@ -93,3 +93,23 @@ def test_the_example_is_valid_without_warnings_and_commits(lab):
     assert "warning" not in checked.stdout + checked.stderr
     node.cli("apply", example)
     assert node.values("vpns/vpn/name") == ["blue", "red"]
+
+
+def test_a_tenants_subnets_are_direct_routes_of_its_ribs(shared_edge):
+    for rib in "ipv4-200", "ipv6-200":
+        sources = shared_edge.node.values(f"routing/ribs/rib[name='{rib}']//source-protocol")
+        assert [source.split(":")[-1] for source in sources] == ["direct"]
+
+
+def test_routes_come_change_and_go_among_others_that_stay(edge):
+    def site(number, sid="blue"):
+        return c.site(f"10.20.{number}.0/24", FAR_SID[sid])
+
+    edge.node.commit(c.vpn("blue", route=[site(number) for number in range(0, 200, 2)]))
+    gone = [{"prefix": f"10.20.{number}.0/24", **c.DELETE} for number in (0, 100, 102)]
+    edge.node.commit(c.vpn("blue", route=[*gone, site(7), site(104, "red"), site(199)]))
+    wanted = [site(number) for number in {*range(2, 200, 2), 7, 199} - {100, 102, 104}]
+    rows = [it for it in edge.show("routes", "--vpn", "blue") if it["prefix"].startswith("10.20.")]
+    assert {it["prefix"]: it["service-sid"] for it in rows} == {
+        it["prefix"]: it["service_sid"] for it in [*wanted, site(104, "red")]
+    }

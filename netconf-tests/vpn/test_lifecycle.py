@@ -138,3 +138,10 @@ def test_a_reverse_path_filter_on_all_links_is_shown_as_a_fault(edge):
     wait_until(lambda: all("rp_filter" in (fault or "") for fault in faults()), "the faults")
     edge.node.sysctl("ipv4/conf/all/rp_filter", 0)
     wait_until(lambda: faults() == [None, None], "their end")
+
+
+def test_a_subnet_stays_when_its_gateway_gets_another_address(edge):
+    ipv4 = {"address": [{"ip": "10.0.1.1", **c.DELETE}, {"ip": "10.0.1.9", "prefix_length": 24}]}
+    edge.node.commit(c.interface("blue", ipv4=ipv4))
+    assert [it["dst"] for it in edge.node.show("-4 route show table 200")] == ["10.0.1.0/24"]
+    assert edge.fate("blue", datagram("10.0.1.9")) == [("blue", HOSTS[0])]

@@ -31,3 +31,11 @@ def test_a_tenants_link_that_is_renamed_leads_nowhere(edge):
     edge.node.ip("link set old down", "link set old name red")
     for address in REMOTE:
         wait_until(lambda it=address: edge.fate("red", datagram(it)) == [("core", WAYPOINT)])
+
+
+def test_a_colour_without_a_policy_is_said_to_be_best_effort(lab):
+    site = c.site("10.9.0.0/16", "fc00:0:9:100::", 10, "2001:db8::9")
+    document = c.document(c.srv6("2001:db8::1"), c.vpn("red", 100, route=[site]))
+    checked = lab.segue(start=False).cli("validate", "-", input=document)
+    warning = "packets go best effort to the service SID until BGP supplies one"
+    assert warning in checked.stdout + checked.stderr

@@ -36,7 +36,7 @@ impl Settings {
         if delta.changes.iter().any(bears_on_every_export) {
             entries(config, vpns::TOP, "vpn").for_each(|entry| read(entry, Some(entry)));
         }
-        for change in records("segue-vpn", "vpn") {
+        for change in records("segue-vpn", "vpn").filter(|change| bears_on_bgp(change)) {
             if let Some(record) = change.new.as_ref().or(change.old.as_ref()) {
                 read(record, change.new.as_ref());
             }
@@ -68,6 +68,14 @@ impl Settings {
             speaker.set_on_demand(color, wish);
         }
     }
+}
+
+/// Whether more has changed in a VPN than its configured routes.
+fn bears_on_bgp(change: &Change) -> bool {
+    let (Some(old), Some(new)) = (&change.old, &change.new) else {
+        return true;
+    };
+    (["table", "sid", "bgp"].iter()).any(|name| old.child(name) != new.child(name))
 }
 
 /// Whether it can change a next hop, or the behaviour or structure of a VPN's SID.

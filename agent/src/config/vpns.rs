@@ -43,14 +43,24 @@ pub fn site(entry: &Node, reduced: bool) -> Option<Site> {
     Some(Site { way, reduced })
 }
 
-/// The entries of `route` in one VPN that another lacks, or has otherwise.
+/// The entries of `route` in one VPN that another lacks, or has otherwise. Those that the two share
+/// are passed over unread.
 pub fn routes_beyond<'a>(
     vpn: Option<&'a Node>,
     other: Option<&'a Node>,
 ) -> impl Iterator<Item = &'a Node> {
-    let routes = vpn.into_iter().flat_map(|vpn| vpn.entries("route"));
-    routes.filter(move |route| {
-        other.and_then(|other| other.find(route.schema(), &route.keys())) != Some(route)
+    let routes = |vpn: Option<&'a Node>| vpn.into_iter().flat_map(|vpn| vpn.entries("route"));
+    let mut others = routes(other).peekable();
+    routes(vpn).filter(move |route| {
+        if others.next_if(|next| next.is_same(route)).is_some() {
+            return false;
+        }
+        let Some(found) = other.and_then(|other| other.find(route.schema(), &route.keys())) else {
+            return true;
+        };
+        // Both lists are in the order of their keys.
+        others.find(|&next| std::ptr::eq(next, found));
+        found != *route
     })
 }
 

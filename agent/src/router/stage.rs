@@ -123,8 +123,7 @@ impl Core {
     /// Takes a change of running. Returns what the host must apply, if anything.
     pub(super) fn configure(&mut self, running: &Node, delta: &Delta) -> Option<Vec<Change>> {
         let changes = self.intent.configure(running, delta);
-        let vpns = self.intent.vpns.take_news();
-        let vpns_differ = vpns.is_some_and(|vpns| self.host.intend_vpns(vpns));
+        let vpns_differ = self.host.intend_vpns(self.intent.vpns.take_news());
         (vpns_differ || !changes.is_empty()).then_some(changes)
     }
 
@@ -140,8 +139,9 @@ impl Core {
     pub(super) fn hear(&mut self, news: News) {
         self.host.hear(&news);
         let intent = &mut self.intent;
-        intent.vpns.hear(&news);
+        intent.vpns.hear(&news, &intent.linux);
         if let Some(wiring) = self.host.take_wiring() {
+            intent.vpns.rewire(&wiring, &intent.linux);
             intent.linux.rewire(wiring);
             intent.interfaces.hear();
         }

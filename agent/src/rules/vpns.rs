@@ -25,23 +25,31 @@ impl Check<'_> {
         };
         let mut has_new_members = false;
         for Change { path, old, new } in changes(Record::Vpn) {
-            let (old, new) = (old.as_ref(), new.as_ref());
-            new.inspect(|new| self.vpn(old, new, path));
-            let [before, after] = [old, new].map(|vpn| Some(vpn?.texts("interface")));
-            has_new_members |= before != after;
+            let (old, Some(new)) = (old.as_ref(), new) else {
+                continue;
+            };
+            self.vpn(old, new, path);
+            let members = old.map_or(Vec::new(), |old| old.texts("interface"));
+            has_new_members |= new.count("interface") > 0 && members != new.texts("interface");
         }
-        let touches = |record| changes(record).next().is_some();
-        if touches(Record::Vpn) || touches(Record::Sid) || touches(Record::Srv6) {
+        // A VPN that has not changed cannot name a SID that is new.
+        if changes(Record::Sid).any(|change| change.old.is_some()) {
             entries(self.config, vpns::TOP, "vpn").for_each(|vpn| self.vpn_sid(vpn));
+        } else {
+            let changed = changes(Record::Vpn).filter_map(|change| change.new.as_ref());
+            changed.for_each(|vpn| self.vpn_sid(vpn));
         }
         self.sites_have_a_source();
         if has_new_members {
             let sids = entries(self.config, srv6::TOP, "sid");
             let connections = entries(self.config, "segue-underlay:underlay", "connection");
             self.members_are_apart(routes::all(self.config).chain(sids).chain(connections));
-        } else if EXITS.into_iter().any(touches) {
+        } else {
             let changed = EXITS.into_iter().flat_map(changes);
-            self.members_are_apart(changed.filter_map(|it| it.new.as_ref()));
+            let exits = changed.filter_map(|it| it.new.as_ref());
+            if (exits.clone().filter_map(describe_exit)).any(|(_, names)| !names.is_empty()) {
+                self.members_are_apart(exits);
+            }
         }
     }
 

@@ -86,11 +86,15 @@ impl Host {
 
     pub(super) fn sync_vpn_filter(&mut self) {
         let mut filter = Filter::default();
-        for (name, vpn) in &self.vpns.by_name {
-            let chain = format!("table-{}", vpn.table);
+        let vpns = (self.vpns.by_name.iter()).filter(|(_, vpn)| !vpn.interfaces.is_empty());
+        for (name, vpn) in vpns {
+            let chain = match self.lacks_vrfs {
+                true => "neighbours".into(),
+                false => format!("table-{}", vpn.table),
+            };
             let links = vpn.interfaces.iter().filter(|it| is_link_name(it));
             (filter.links).extend(links.map(|link| (link.clone(), chain.clone())));
-            filter.chains.insert(chain, self.vpn_rules(name, vpn));
+            (filter.chains.entry(chain)).or_insert_with(|| self.vpn_rules(name, vpn));
         }
         // Linux judges hop-by-hop options before any filter, and would complain by the main table.
         if self.lacks_vrfs {
@@ -103,7 +107,8 @@ impl Host {
         }
         if let Err(failure) = self.write_filter(VPN_TABLE, filter) {
             tracing::warn!(%failure, "cannot write the nftables table {VPN_TABLE}");
-            for name in self.vpns.by_name.keys() {
+            let vpns = self.vpns.by_name.iter();
+            for (name, _) in vpns.filter(|(_, vpn)| !vpn.interfaces.is_empty()) {
                 let action = "keep Linux off its packets with nftables";
                 (self.faults).fail(Subject::Interface(name.clone()), action, &failure);
             }

@@ -52,6 +52,10 @@ impl Host {
             }
         }
         for (table, (subject, wanted)) in wanted {
+            if self.furnished.get(&table) == Some(&wanted) {
+                continue;
+            }
+            self.furnished.remove(&table);
             let entry = format!("table/{table}");
             if self.ledger.original(&entry, FURNISHED).is_none() {
                 self.ledger.remember(&entry, FURNISHED, table);
@@ -63,20 +67,28 @@ impl Host {
             };
             let additions = (wanted.difference(&existing)).map(|it| step("add", it, it.add()));
             let removals = (existing.difference(&wanted)).map(|it| step("remove", it, it.remove()));
-            self.run(additions.chain(removals).collect());
+            let is_done = self.run(additions.chain(removals).collect());
             if subject == entry {
                 self.ledger.forget(&entry, FURNISHED);
+            } else if is_done && table != SENT_TABLE {
+                self.furnished.insert(table, wanted);
             }
         }
         Ok(())
     }
 
-    /// Whether this is the subnet of a VPN's link, whose route we add.
-    pub(super) fn is_ruled_subnet(&self, table: u32, prefix: IpNet) -> bool {
-        let vpns = self.vpns.by_name.values().filter(|vpn| vpn.table == table);
-        let mut addresses =
-            (vpns.flat_map(|vpn| &vpn.interfaces)).flat_map(|name| self.routable_addresses(name));
-        self.lacks_vrfs && addresses.any(|it| it.address.trunc() == prefix)
+    /// Linux drops a link's routes when it goes down or loses an address, so the table of its VPN is
+    /// to be read again. Returns whether that is news.
+    pub(super) fn doubt_fixtures(&mut self, ifindex: u32) -> bool {
+        let wiring = self.wiring.get(&ifindex).filter(|_| self.lacks_vrfs);
+        wiring.is_some_and(|it| self.furnished.remove(&it.ipv4_table).is_some())
+    }
+
+    /// The same for a table that has lost a route. Returns whether that was one of ours.
+    pub(super) fn lose_fixture(&mut self, table: u32, prefix: IpNet) -> bool {
+        let given = self.furnished.get(&table);
+        given.is_some_and(|given| given.iter().any(|it| it.prefix == prefix))
+            && self.furnished.remove(&table).is_some()
     }
 
     /// For each table, whose fault a failure is, and the routes.
@@ -84,7 +96,7 @@ impl Host {
         let enabled = |name: &str| self.links.get(name).filter(|link| link.enabled);
         let mut tables = BTreeMap::new();
         for (name, vpn) in &self.vpns.by_name {
-            let routes = if self.lacks_vrfs {
+            let routes: BTreeSet<_> = if self.lacks_vrfs {
                 (vpn.interfaces.iter().filter(|name| enabled(name).is_some()))
                     .flat_map(|name| self.routable_addresses(name))
                     .map(|address| Fixture::connected(vpn.table, address))
@@ -93,7 +105,9 @@ impl Host {
                 // What a VRF's table lacks, Linux would look up in the main one.
                 Fixture::defaults(vpn.table, None).into()
             };
-            tables.insert(vpn.table, (name.clone(), routes));
+            if !routes.is_empty() {
+                tables.insert(vpn.table, (name.clone(), routes));
+            }
         }
         if self.local_traffic.as_ref().is_some_and(|it| !it.is_empty()) {
             let device = enabled(WORKER_DEVICE).map(|link| link.ifindex);

@@ -1,6 +1,6 @@
 //! IPv6 forwarding, whose switches in Linux reach further than the link that they are for.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashSet};
 use std::io;
 
 use super::Host;
@@ -11,16 +11,21 @@ const ALL: &str = "all";
 /// The `accept_ra` of a link that keeps its advertised routes on a router.
 const EVEN_AS_ROUTER: u32 = 2;
 
-impl Host {
-    /// Sets a link's choice between host and router.
-    pub(super) fn set_ipv6_role(&self, interface: &str, value: u32) -> io::Result<()> {
-        let write = || Sysctl::IPV6_FORWARDING.write(interface, value);
-        match value {
-            0 => write(),
-            _ => self.sparing_advertised_routes(interface, write),
-        }
-    }
+/// The links that accept advertised routes even as routers, for the moment.
+#[must_use]
+pub(super) struct Spared {
+    hosts: Vec<String>,
+    outcome: io::Result<()>,
+}
 
+impl Spared {
+    pub fn end(self) -> io::Result<()> {
+        let restore = |name: &String| Sysctl::ACCEPT_RA.write(name, 1);
+        (self.hosts.iter().map(restore)).fold(self.outcome, Result::and)
+    }
+}
+
+impl Host {
     /// Before Linux 6.17 only a global switch makes the kernel forward IPv6.
     pub(super) fn sync_global_forwarding(&mut self) -> io::Result<()> {
         if Sysctl::FORCE_FORWARDING.read(ALL)?.is_some() {
@@ -38,10 +43,10 @@ impl Host {
         for name in self.links.keys().map(String::as_str).chain(["default"]) {
             roles.extend(switch.read(name)?.map(|role| (name, role)));
         }
-        self.sparing_advertised_routes(ALL, || {
-            switch.write(ALL, needed.into())?;
-            (roles.iter()).try_for_each(|(name, role)| switch.write(name, *role))
-        })
+        let spared = self.spare_advertised_routes(&[ALL].into());
+        let changed = (switch.write(ALL, needed.into()))
+            .and_then(|()| (roles.iter()).try_for_each(|(name, role)| switch.write(name, *role)));
+        changed.and(spared.end())
     }
 
     /// The links that must not forward, but from which the global switch would have Linux do so.
@@ -76,19 +81,17 @@ impl Host {
 
     /// When one link becomes a router, Linux deletes the advertised routes of all links, unless they
     /// accept them even as routers. To a link that is a host, saying so for a moment changes nothing.
-    fn sparing_advertised_routes(
-        &self,
-        router: &str,
-        change: impl FnOnce() -> io::Result<()>,
-    ) -> io::Result<()> {
+    pub(super) fn spare_advertised_routes(&self, new_routers: &HashSet<&str>) -> Spared {
         let mut hosts = Vec::new();
-        for name in self.links.keys().filter(|name| *name != router) {
+        let names = self.links.keys().take_while(|_| !new_routers.is_empty());
+        let mut others = names.filter(|name| !new_routers.contains(name.as_str()));
+        let outcome = others.try_for_each(|name| {
             if Sysctl::ACCEPT_RA.read(name)? == Some(1) && !Sysctl::IPV6_FORWARDING.is_on(name)? {
-                hosts.push(name);
+                Sysctl::ACCEPT_RA.write(name, EVEN_AS_ROUTER)?;
+                hosts.push(name.clone());
             }
-        }
-        let set = |value| (hosts.iter()).try_for_each(|name| Sysctl::ACCEPT_RA.write(name, value));
-        let changed = set(EVEN_AS_ROUTER).and_then(|()| change());
-        changed.and(set(1))
+            Ok(())
+        });
+        Spared { hosts, outcome }
     }
 }

@@ -43,7 +43,9 @@ impl Host {
             } => {
                 self.links.get(&link.name) != Some(link) || !self.settled.contains(&identity(link))
             }
-            Event::Address { address, present } => self.addresses.contains(address) != *present,
+            Event::Address { address, present } => {
+                self.addresses_of(address.ifindex).contains(address) != *present
+            }
             Event::Neighbour {
                 address, neighbour, ..
             } => {
@@ -86,17 +88,16 @@ impl Host {
         }
         self.sync_memberships()?;
         self.run(self.address_removals());
-        for link in &fresh {
-            raised.extend(self.sync_settings(link).then_some(link.ifindex));
-        }
+        raised.extend(self.sync_settings(&fresh));
         // Both steps so far can take other addresses with them.
         self.look()?;
         self.add_addresses()?;
         let steps = self.neighbour_steps()?;
         self.run(steps);
         self.sync_rules()?;
-        self.addresses = address::dump(&mut self.netlink)?;
+        self.look_at_addresses()?;
         self.sync_vpn_filter();
+        (fresh.iter()).for_each(|link| _ = self.doubt_fixtures(link.ifindex));
         self.sync_fixtures()
     }
 
@@ -104,11 +105,23 @@ impl Host {
         (self.links, self.layers) = (link::dump(&mut self.netlink, layers::parse)?.into_iter())
             .map(|(link, layers)| ((link.name.clone(), link.clone()), (link.ifindex, layers)))
             .unzip();
+        self.look_at_addresses()
+    }
+
+    fn look_at_addresses(&mut self) -> Result<(), Failure> {
         self.addresses = address::dump(&mut self.netlink)?;
+        self.addresses.sort_by_key(|it| it.ifindex);
         Ok(())
     }
 
-    pub(super) fn run(&mut self, steps: Vec<Step>) {
+    pub(super) fn addresses_of(&self, ifindex: u32) -> &[Address] {
+        let from = &self.addresses[self.addresses.partition_point(|it| it.ifindex < ifindex)..];
+        &from[..from.partition_point(|it| it.ifindex == ifindex)]
+    }
+
+    /// Returns whether none failed.
+    pub(super) fn run(&mut self, steps: Vec<Step>) -> bool {
+        let mut is_done = true;
         for step in steps {
             // Somebody was quicker, or the link has gone and an event will say so.
             let harmless: &[_] = match step.request.0 {
@@ -121,10 +134,12 @@ impl Host {
                 Err(failure) => {
                     let subject = Subject::Interface(step.interface);
                     self.faults.fail(subject, step.action, &failure);
+                    is_done = false;
                 }
                 Ok(()) => {}
             }
         }
+        is_done
     }
 
     /// The configured interfaces that exist.

@@ -39,7 +39,7 @@ use ledger::Ledger;
 use local_traffic::Detours;
 use repairs::Repairs;
 use rules::Border;
-use vpns::Vpns;
+use vpns::{VpnChanges, Vpns};
 
 /// The agent's intent for Linux. What cannot be applied yet, for want of a link, a reachable next
 /// hop or privileges, is kept with its [`fault`](Self::fault) and tried again when Linux changes.
@@ -53,7 +53,9 @@ pub struct Host {
     routes: HashMap<IpNet, StaticRoute>,
     hooks: HashMap<IpNet, u32>,
     vpns: Vpns,
-    next_vpns: Option<Vpns>,
+    next_vpns: VpnChanges,
+    /// What a table was given, until there is reason to doubt that it still has it.
+    furnished: HashMap<u32, BTreeSet<Fixture>>,
     lacks_vrfs: bool,
     has_probed_vrfs: bool,
     filters: Filters,
@@ -67,6 +69,7 @@ pub struct Host {
     layers: HashMap<u32, Layers>,
     wiring: HashMap<u32, Wiring>,
     wiring_is_news: bool,
+    /// In the order of their links' indices.
     addresses: Vec<Address>,
     /// The links whose settings have been applied.
     settled: HashSet<(u32, String)>,
@@ -76,7 +79,7 @@ pub struct Host {
 #[derive(Debug, Default)]
 pub struct Undo {
     inverse: Vec<Change>,
-    vpns: Option<Vpns>,
+    vpns: VpnChanges,
     /// The links that were down before. Giving up an interface does not take it down.
     raised: Vec<u32>,
 }
@@ -111,7 +114,8 @@ impl Host {
             routes: HashMap::new(),
             hooks: HashMap::new(),
             vpns: Vpns::default(),
-            next_vpns: None,
+            next_vpns: Vec::new(),
+            furnished: HashMap::new(),
             lacks_vrfs: false,
             has_probed_vrfs: false,
             filters: Filters::default(),
@@ -274,12 +278,8 @@ impl Host {
         let inverse: Vec<Change> = (changes.into_iter())
             .filter_map(|change| self.record_one(change, &mut touched))
             .collect();
-        let vpns = (self.next_vpns.take()).map(|new| std::mem::replace(&mut self.vpns, new));
-        if let Some(old) = &vpns {
-            let differing = old.differing(&self.vpns).chain(self.vpns.differing(old));
-            touched.interfaces.extend(differing);
-        }
-        if !inverse.is_empty() || vpns.is_some() {
+        let vpns = self.record_vpns(&mut touched.interfaces);
+        if !inverse.is_empty() || !vpns.is_empty() {
             self.ledger.claim();
         }
         let raised = Vec::new();

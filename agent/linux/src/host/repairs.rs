@@ -6,7 +6,7 @@ use ipnet::IpNet;
 
 use super::Host;
 use crate::kernel::route::{Ours, Purpose, RECEIVE_TABLE};
-use crate::{Event, HOOK_TABLE, MAIN_TABLE, News, RouteIndex};
+use crate::{Address, Event, HOOK_TABLE, MAIN_TABLE, News, RouteIndex};
 
 /// What is to be looked at.
 #[derive(Default, PartialEq)]
@@ -36,10 +36,10 @@ impl Host {
         self.hear_events(&news.events);
         self.repairs.rules |= news.rewired;
         if !self.vpns.by_name.is_empty() {
-            let mut lost =
-                (news.routes.iter()).filter(|it| it.table != MAIN_TABLE && it.group.is_none());
-            self.repairs.interfaces |=
-                news.rewired || lost.any(|it| self.is_ruled_subnet(it.table, it.prefix));
+            self.repairs.interfaces |= news.rewired;
+            for lost in news.routes.iter().filter(|it| it.group.is_none()) {
+                self.repairs.interfaces |= self.lose_fixture(lost.table, lost.prefix);
+            }
         }
         let main = || {
             news.routes
@@ -101,7 +101,15 @@ impl Host {
         for event in events {
             self.repairs.interfaces = self.repairs.interfaces || self.upsets_interfaces(event);
             match event {
-                Event::Reread => self.repairs.hooks = true,
+                Event::Reread => {
+                    self.repairs.hooks = true;
+                    self.furnished.clear();
+                }
+                Event::Link { ifindex, .. }
+                | Event::Address {
+                    address: Address { ifindex, .. },
+                    present: false,
+                } => self.repairs.interfaces |= self.doubt_fixtures(*ifindex),
                 Event::Route {
                     table: MAIN_TABLE,
                     prefix,

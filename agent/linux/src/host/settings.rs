@@ -54,26 +54,43 @@ fn wanted(config: Option<&Interface>, is_ruled: bool) -> [(Setting, Option<u32>)
 }
 
 impl Host {
-    /// Returns whether it brought the link up.
-    pub(super) fn sync_settings(&mut self, link: &Link) -> bool {
-        let config = self.interfaces.get(&link.name);
-        let raises = !link.enabled && config.is_some_and(|config| config.enabled);
-        for (setting, value) in wanted(config, self.ruled_table(&link.name).is_some()) {
-            if let Err(failure) = self.sync_setting(link, setting, value) {
-                let action = match value {
-                    Some(value) => format!("set {setting} to {value}"),
-                    None => format!("restore {setting}"),
-                };
+    /// Returns the links that it brought up. It takes one setting at a time, as IPv6 forwarding
+    /// costs a visit to every link, for however many it is set.
+    pub(super) fn sync_settings(&mut self, links: &[Link]) -> Vec<u32> {
+        let rows = Vec::from_iter(links.iter().map(|link| {
+            let is_ruled = self.ruled_table(&link.name).is_some();
+            (link, wanted(self.interfaces.get(&link.name), is_ruled))
+        }));
+        let mut outcome = Ok(());
+        for (column, (setting, _)) in wanted(None, false).into_iter().enumerate() {
+            let values = rows.iter().map(|(link, row)| (*link, row[column].1));
+            let mut routers = HashSet::new();
+            if let Setting::Sysctl(Sysctl::IPV6_FORWARDING) = setting {
+                let new = (values.clone()).filter(|&(link, it)| self.becomes_router(link, it));
+                routers.extend(new.map(|(link, _)| &*link.name));
+            }
+            let spared = self.spare_advertised_routes(&routers);
+            values.for_each(|(link, value)| self.sync_setting(link, setting, value));
+            outcome = outcome.and(spared.end());
+        }
+        if !links.is_empty()
+            && let Err(error) = outcome.and(self.sync_global_forwarding())
+        {
+            let failure = error.into();
+            for link in links {
                 let subject = Subject::Interface(link.name.clone());
-                self.faults.fail(subject, action, &failure);
+                self.faults.fail(subject, "set IPv6 forwarding", &failure);
             }
         }
-        if let Err(error) = self.sync_global_forwarding() {
-            let subject = Subject::Interface(link.name.clone());
-            self.faults
-                .fail(subject, "set IPv6 forwarding", &error.into());
-        }
-        raises
+        let is_wanted = |link: &Link| self.interfaces.get(&link.name).is_some_and(|it| it.enabled);
+        let raised = links.iter().filter(|link| !link.enabled && is_wanted(link));
+        raised.map(|link| link.ifindex).collect()
+    }
+
+    fn becomes_router(&self, link: &Link, wanted: Option<u32>) -> bool {
+        let switch = Sysctl::IPV6_FORWARDING;
+        let value = wanted.or_else(|| self.ledger.original(&link.name, &switch.to_string()));
+        value.is_some_and(|value| value != 0 && switch.read(&link.name).ok() != Some(Some(value)))
     }
 
     /// Moves the earlier settings of renamed links to their new names, so that they are put back.
@@ -101,7 +118,18 @@ impl Host {
         }
     }
 
-    fn sync_setting(
+    fn sync_setting(&mut self, link: &Link, setting: Setting, wanted: Option<u32>) {
+        if let Err(failure) = self.try_sync_setting(link, setting, wanted) {
+            let action = match wanted {
+                Some(value) => format!("set {setting} to {value}"),
+                None => format!("restore {setting}"),
+            };
+            let subject = Subject::Interface(link.name.clone());
+            self.faults.fail(subject, action, &failure);
+        }
+    }
+
+    fn try_sync_setting(
         &mut self,
         link: &Link,
         setting: Setting,
@@ -121,7 +149,6 @@ impl Host {
         match setting {
             Setting::Mtu => self.netlink.request(link::set_mtu(link.ifindex, value)),
             Setting::Enabled => (self.netlink).request(link::set_enabled(link.ifindex, value != 0)),
-            Setting::Sysctl(Sysctl::IPV6_FORWARDING) => Ok(self.set_ipv6_role(&link.name, value)?),
             Setting::Sysctl(sysctl) => Ok(sysctl.write(&link.name, value)?),
         }
     }

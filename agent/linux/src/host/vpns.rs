@@ -32,6 +32,9 @@ impl Vpn {
     }
 }
 
+/// VPNs by name, each with what it is to be. `None` means gone.
+pub(super) type VpnChanges = Vec<(String, Option<Vpn>)>;
+
 /// The VPNs by name, and by interface.
 #[derive(Debug, Default)]
 pub(super) struct Vpns {
@@ -40,14 +43,20 @@ pub(super) struct Vpns {
 }
 
 impl Vpns {
-    fn new(by_name: BTreeMap<String, Vpn>) -> Self {
-        let members = by_name.iter().flat_map(|(name, vpn)| {
-            (vpn.interfaces.iter()).map(move |interface| (interface.clone(), name.clone()))
-        });
-        Self {
-            by_interface: members.collect(),
-            by_name,
+    /// Returns the way back.
+    fn change(&mut self, changes: VpnChanges) -> VpnChanges {
+        // All leave first, as one may take another's interface.
+        let take = |(name, _): &(String, _)| (name.clone(), self.by_name.remove(name));
+        let old = Vec::from_iter(changes.iter().map(take));
+        for vpn in old.iter().filter_map(|(_, vpn)| vpn.as_ref()) {
+            (vpn.interfaces.iter()).for_each(|it| _ = self.by_interface.remove(it));
         }
+        for (name, vpn) in changes {
+            let members = vpn.iter().flat_map(|vpn| &vpn.interfaces);
+            (self.by_interface).extend(members.map(|it| (it.clone(), name.clone())));
+            self.by_name.extend(vpn.map(|vpn| (name, vpn)));
+        }
+        old
     }
 
     /// The VPN that an interface belongs to, and its name.
@@ -55,22 +64,30 @@ impl Vpns {
         self.by_name
             .get_key_value(self.by_interface.get(interface)?)
     }
-
-    /// The names of the VPNs that `other` lacks or has otherwise, and of their interfaces.
-    pub fn differing<'a>(&'a self, other: &'a Self) -> impl Iterator<Item = String> + 'a {
-        (self.by_name.iter())
-            .filter(|(name, vpn)| other.by_name.get(*name) != Some(vpn))
-            .flat_map(|(name, vpn)| vpn.interfaces.iter().chain([name]).cloned())
-    }
 }
 
 impl Host {
-    /// Makes all VPNs part of the next [`restore`](Self::restore) or [`apply`](Self::apply), and of
-    /// its undoing. A VPN's faults are those of the interface of its name. Returns whether they
-    /// differ from the present ones.
-    pub fn intend_vpns(&mut self, vpns: BTreeMap<String, Vpn>) -> bool {
-        self.next_vpns = (vpns != self.vpns.by_name).then(|| Vpns::new(vpns));
-        self.next_vpns.is_some()
+    /// Makes changes to VPNs part of the next [`restore`](Self::restore) or [`apply`](Self::apply),
+    /// and of its undoing. A VPN's faults are those of the interface of its name. Returns whether
+    /// any differs from the present one.
+    pub fn intend_vpns(&mut self, mut changes: Vec<(String, Option<Vpn>)>) -> bool {
+        changes.retain(|(name, vpn)| self.vpns.by_name.get(name) != vpn.as_ref());
+        self.next_vpns = changes;
+        !self.next_vpns.is_empty()
+    }
+
+    /// Takes up the intended changes, adds the links that they touch, and returns the way back.
+    pub(super) fn record_vpns(&mut self, touched: &mut BTreeSet<String>) -> VpnChanges {
+        let inverse = self.vpns.change(std::mem::take(&mut self.next_vpns));
+        for (name, old) in &inverse {
+            for vpn in old.iter().chain(self.vpns.by_name.get(name)) {
+                // With neither a VRF nor a link, it is nothing to Linux.
+                if !self.lacks_vrfs || !vpn.interfaces.is_empty() {
+                    touched.extend(vpn.interfaces.iter().chain([name]).cloned());
+                }
+            }
+        }
+        inverse
     }
 
     /// Whether VPNs get VRF devices. It is known once there is a VPN.
@@ -100,8 +117,8 @@ impl Host {
 
     /// The addresses of a link, but for the link-local ones.
     pub(super) fn routable_addresses(&self, name: &str) -> impl Iterator<Item = &Address> {
-        let ifindex = self.links.get(name).map(|link| link.ifindex);
-        (self.addresses.iter()).filter(move |it| Some(it.ifindex) == ifindex && it.is_routable())
+        let link = self.links.get(name).into_iter();
+        (link.flat_map(|link| self.addresses_of(link.ifindex))).filter(|it| it.is_routable())
     }
 
     /// Comes before addresses are added, as joining or leaving a VPN takes them away.
@@ -116,13 +133,16 @@ impl Host {
             self.lacks_vrfs = answer.is_err_and(|failure| failure.errno == Errno::OPNOTSUPP);
         }
         self.remove_old_vrfs();
-        for (name, vpn) in self.vpns.by_name.clone() {
+        for name in self.vpns.by_name.keys() {
             self.faults.clear(&Subject::Interface(name.clone()));
-            if !self.lacks_vrfs {
-                self.make_vrf(&name, vpn.table);
-            }
         }
-        self.look()?;
+        if !self.lacks_vrfs {
+            let tables = (self.vpns.by_name.iter()).map(|(name, vpn)| (name.clone(), vpn.table));
+            for (name, table) in Vec::from_iter(tables) {
+                self.make_vrf(&name, table);
+            }
+            self.look()?;
+        }
         self.sync_vpn_filter();
         for link in Vec::from_iter(self.links.values().cloned()) {
             self.sync_master(&link);

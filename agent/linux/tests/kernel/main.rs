@@ -2,6 +2,7 @@
 
 mod host;
 mod monitor;
+mod vpns;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

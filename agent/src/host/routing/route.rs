@@ -5,7 +5,7 @@ use std::io;
 
 use segue_datastore::{Node, SchemaRef};
 use segue_linux::inventory::{self, Rib, RouteView};
-use segue_linux::{NextHop, PROTOCOL, RouteKind};
+use segue_linux::{MAIN_TABLE, NextHop, PROTOCOL, Route, RouteKind};
 
 use super::module;
 use crate::host::interfaces::legible;
@@ -47,7 +47,7 @@ impl Writer {
     /// What an entry has in common with the output of `active-route`.
     pub fn fill(&self, node: &mut Node, view: &RouteView) {
         node.set(&self.prefix, view.prefix)
-            .set("source-protocol", source(view.route.protocol))
+            .set("source-protocol", self.source(&view.route))
             .set("segue-linux:protocol-number", view.route.protocol)
             .set_some("active", view.active.then_some(""));
         let special = match &view.route.kind {
@@ -58,6 +58,15 @@ impl Writer {
             RouteKind::Prohibit => "prohibit",
         };
         node.container("next-hop").set("special-next-hop", special);
+    }
+
+    /// Outside the main table, a route of ours stands in for one that Linux makes for a VRF's link.
+    fn source(&self, route: &Route) -> &'static str {
+        let is_unicast = matches!(route.kind, RouteKind::Unicast(_));
+        match route.protocol {
+            PROTOCOL if is_unicast && self.rib.table != MAIN_TABLE => "ietf-routing:direct",
+            protocol => source(protocol),
+        }
     }
 
     fn next_hops(&self, route: &mut Node, hops: &[NextHop]) {
