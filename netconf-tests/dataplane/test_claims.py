@@ -3,8 +3,15 @@
 import socket
 
 import pytest
-from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_NOP
-from scapy.layers.inet6 import ICMPv6EchoRequest, IPv6, IPv6ExtHdrDestOpt
+from scapy.layers.inet import ICMP, IP, TCP, UDP, IPOption_NOP, fragment
+from scapy.layers.inet6 import (
+    ICMPv6EchoReply,
+    ICMPv6EchoRequest,
+    IPv6,
+    IPv6ExtHdrDestOpt,
+    IPv6ExtHdrFragment,
+    fragment6,
+)
 
 from host.edge import datagram
 from lab import Lab
@@ -37,6 +44,36 @@ def test_a_ping_of_the_gateway_is_answered_once(edge, family):
     header, echo = [(IP, ICMP()), (IPv6, ICMPv6EchoRequest())][family]
     packet = header(src=HOSTS[family], dst=GATEWAYS[family]) / echo / datagram("::").load
     assert edge.fate("blue", packet) == [("blue", HOSTS[family])]
+
+
+@FAMILIES
+def test_a_ping_of_the_gateway_in_fragments_is_answered_in_fragments(edge, family):
+    host, gateway, data = HOSTS[family], GATEWAYS[family], bytes(range(250)) * 12
+    if family:
+        echo = IPv6ExtHdrFragment(id=7) / ICMPv6EchoRequest(id=5, data=data)
+        pieces = fragment6(IPv6(src=host, dst=gateway) / echo, 1280)
+        reply = IPv6(src=gateway, dst=host) / ICMPv6EchoReply(id=5, data=data)
+    else:
+        pieces = fragment(IP(src=host, dst=gateway) / ICMP(id=5) / data, 1200)
+        reply = IP(src=gateway, dst=host) / ICMP(type=0, id=5) / data
+    edge.send("blue", *reversed(pieces))
+    answers = [frame.payload for frame in edge.collect()["blue"]]
+    assert [len(packet) for packet in answers] == [[1500, 1500, 68], [1496, 1496, 160]][family]
+    assert {(it.src, it.dst) for it in answers} == {(gateway, host)}
+    joined = b"".join(bytes(packet)[[20, 48][family] :] for packet in answers)
+    assert joined == bytes(reply)[[20, 40][family] :]
+
+
+@FAMILIES
+def test_udp_to_the_gateway_is_refused_once(edge, family):
+    packet = datagram(GATEWAYS[family])
+    edge.send("blue", packet)
+    left = {link: frames for link, frames in edge.collect().items() if frames}
+    (error,) = (frame.payload for frame in left.pop("blue"))
+    assert not left
+    assert (error.src, error.dst) == (GATEWAYS[family], HOSTS[family])
+    assert (error.payload.type, error.payload.code) == [(3, 3), (1, 4)][family]
+    assert bytes(error.payload)[8:] == bytes(packet)
 
 
 def flow(family, transport=None, **fields):

@@ -108,8 +108,10 @@ def test_each_tenants_gateway_answers_that_tenant_once(shared_edge, family):
 @FAMILIES
 def test_the_hosts_own_answers_do_not_leak(shared_edge, family):
     header = (IP, IPv6)[family](src=REMOTE[family], dst=GATEWAYS[family])
-    shared_edge.send("red", header / TCP(dport=830), from_remote(family, GATEWAYS[family]))
+    shared_edge.send("red", header / TCP(dport=830))
     assert not any(shared_edge.collect().values())
+    refused = from_remote(family, GATEWAYS[family])
+    assert shared_edge.path("red", refused) == [WAYPOINT, FAR_SID["red"]]
 
 
 @FAMILIES

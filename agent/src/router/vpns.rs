@@ -134,7 +134,7 @@ impl Vpns {
             new.addresses = links
                 .flat_map(|link| linux.routable_addresses(link))
                 .collect();
-            new.answers_pings = true;
+            new.is_sole_host = vrf.is_none();
             writer.set_vpn(table, &new)?;
         }
         Ok(())

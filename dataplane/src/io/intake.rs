@@ -108,7 +108,7 @@ impl Intake<'_> {
             let (view, family) = (tables.view(), Family::of(packet));
             let (port, destination) = (view.port(self.ifindex), destination(frame)?.into());
             Some(match view.vpn_of(port, family) {
-                Some(table) => !view.is_gateway(table, destination),
+                Some(table) => table.is_sole_host.is_set() || !view.is_gateway(table, destination),
                 None => view.matches_flow_rule(port, packet, family) && !view.is_local(destination),
             })
         };

@@ -7,14 +7,62 @@ use super::Frame;
 use super::chain::Cursor;
 use super::fault::{Result, ensure};
 use crate::DropReason::BadFragment;
-use crate::wire::{FragmentHeader, Header, Ipv6Header, ecn};
+use crate::wire::{FragmentHeader, Header, Ipv4Header, Ipv6Header, ecn};
 
 /// The fragments of a tunnel are sent together, so far less than RFC 8200's minute will do.
 const PATIENCE: Duration = Duration::from_secs(2);
 const MAX_PACKETS: usize = 64;
 const MAX_FRAGMENTS: usize = 64;
 
-type Identity = (u128, u128, u32);
+/// The table, the source and destination, and the identification. IPv4's has its protocol above the
+/// bits of IPv6's.
+type Identity = (u32, [u128; 2], u64);
+
+/// What a fragment's headers say.
+pub(super) struct Fragment {
+    identity: Identity,
+    offset: usize,
+    more: bool,
+    data_at: usize,
+    /// IPv6's Fragment header.
+    header: Option<Cursor>,
+}
+
+impl Fragment {
+    pub fn ipv6(frame: &Frame, table: u32, at: Cursor) -> Result<Self> {
+        let header = frame.header::<FragmentHeader>(at.offset)?;
+        let ends = [frame.source()?.bits, frame.destination()?.bits];
+        Ok(Self {
+            identity: (table, ends, header.identification.get().into()),
+            offset: header.offset(),
+            more: header.more(),
+            data_at: at.offset + FragmentHeader::LEN,
+            header: Some(at),
+        })
+    }
+
+    /// Of a packet that has been validated.
+    pub fn ipv4(frame: &Frame, table: u32) -> Result<Self> {
+        let ip = frame.ipv4()?;
+        let ends = [frame.source()?.bits, frame.destination()?.bits];
+        let identification = u64::from(ip.protocol) << 32 | u64::from(ip.identification.get());
+        let offset = 8 * usize::from(ip.flags_and_offset.get() & Ipv4Header::OFFSET);
+        ensure(u16::try_from(offset + frame.len()).is_ok(), BadFragment)?;
+        Ok(Self {
+            identity: (table, ends, identification),
+            offset,
+            more: ip.has(Ipv4Header::MORE_FRAGMENTS),
+            data_at: ip.header_length(),
+            header: None,
+        })
+    }
+}
+
+pub(super) enum Outcome {
+    Kept,
+    /// With the header that took the place of IPv6's Fragment header.
+    Whole(Option<Cursor>),
+}
 
 /// A packet of which a part has come.
 #[derive(Default)]
@@ -36,8 +84,8 @@ struct Partial {
 
 impl Partial {
     /// Returns whether it fits with the others. A copy of one of them does (RFC 8200 4.5).
-    fn add(&mut self, header: &FragmentHeader, data: &[u8]) -> bool {
-        let piece = header.offset()..header.offset() + data.len();
+    fn add(&mut self, fragment: &Fragment, data: &[u8]) -> bool {
+        let piece = fragment.offset..fragment.offset + data.len();
         if self.pieces.contains(&piece) {
             return self.data[piece] == *data;
         }
@@ -47,7 +95,7 @@ impl Partial {
             .any(|other| other.start < piece.end && piece.start < other.end);
         if overlaps
             || self.pieces.len() == MAX_FRAGMENTS
-            || (!header.more() && self.length.replace(piece.end).is_some())
+            || (!fragment.more && self.length.replace(piece.end).is_some())
         {
             return false;
         }
@@ -61,24 +109,30 @@ impl Partial {
         self.length == Some(self.pieces.iter().map(Range::len).sum())
     }
 
-    /// Makes `frame` the whole packet, and returns the header that follows the Fragment header.
-    fn assemble(&self, frame: &mut Frame) -> Result<Cursor> {
-        let at = self.fragment_header.ok_or(BadFragment)?;
+    /// Makes `frame` the whole packet. Of IPv6, returns the header that follows the Fragment header.
+    fn assemble(&self, frame: &mut Frame) -> Result<Option<Cursor>> {
         let length = self.headers.len() + self.data.len();
-        let payload_length = u16::try_from(length - Ipv6Header::LEN).map_err(|_| BadFragment)?;
+        let uncounted = self.fragment_header.map_or(0, |_| Ipv6Header::LEN);
+        let stated = u16::try_from(length - uncounted).map_err(|_| BadFragment)?;
         // A mark must be neither lost, nor put on a packet that cannot carry it (RFC 3168 5.3).
         ensure(!(self.congested && self.not_ect), BadFragment)?;
+        let mark = if self.congested { ecn::CE } else { 0 };
         frame.resize(length);
         let (headers, data) = frame.bytes_mut().split_at_mut(self.headers.len());
         headers.copy_from_slice(&self.headers);
         data.copy_from_slice(&self.data);
+        let Some(at) = self.fragment_header else {
+            let ip = Ipv4Header::at_mut(headers, 0).ok_or(BadFragment)?;
+            (ip.total_length, ip.flags_and_offset) = (stated.into(), 0.into());
+            ip.traffic_class |= mark;
+            Ipv4Header::fill_checksum(headers);
+            return Ok(None);
+        };
         let ip = frame.ipv6_mut()?;
-        ip.payload_length.set(payload_length);
-        if self.congested {
-            ip.set_flow(ip.traffic_class() | ecn::CE, ip.flow_label());
-        }
+        ip.payload_length.set(stated);
+        ip.set_flow(ip.traffic_class() | mark, ip.flow_label());
         let next_header = frame.header::<FragmentHeader>(at.offset)?.next_header;
-        at.remove(frame, next_header, FragmentHeader::LEN)
+        at.remove(frame, next_header, FragmentHeader::LEN).map(Some)
     }
 }
 
@@ -90,21 +144,16 @@ pub(super) struct Partials {
 }
 
 impl Partials {
-    /// Takes a fragment whose header is at `at`. If that completes its packet, the frame becomes
-    /// the packet. `evicted` is called if an older packet is given up to make room.
+    /// Takes a fragment. If that completes its packet, the frame becomes the packet. `evicted` is
+    /// called if an older packet is given up to make room.
     pub fn add(
         &mut self,
         frame: &mut Frame,
-        at: Cursor,
+        fragment: &Fragment,
         now: Duration,
         evicted: impl FnOnce(),
-    ) -> Result<Option<Cursor>> {
-        let (ip, header) = (*frame.ipv6()?, *frame.header::<FragmentHeader>(at.offset)?);
-        let identity = (
-            ip.source.get(),
-            ip.destination.get(),
-            header.identification.get(),
-        );
+    ) -> Result<Outcome> {
+        let (identity, (class, _)) = (fragment.identity, frame.class_and_hop_limit()?);
         let index = self.position(identity).unwrap_or_else(|| {
             if self.used == MAX_PACKETS {
                 self.release(0);
@@ -113,23 +162,23 @@ impl Partials {
             self.start(identity, now)
         });
         let partial = &mut self.partials[index];
-        let (headers, data) = frame.bytes().split_at(at.offset + FragmentHeader::LEN);
-        if !partial.add(&header, data) {
+        let (headers, data) = frame.bytes().split_at(fragment.data_at);
+        if !partial.add(fragment, data) {
             self.release(index);
             return Err(BadFragment.into());
         }
-        if header.offset() == 0 {
+        if fragment.offset == 0 {
             headers.clone_into(&mut partial.headers);
-            partial.fragment_header = Some(at);
+            partial.fragment_header = fragment.header;
         }
-        partial.congested |= ip.is_congested();
-        partial.not_ect |= ip.traffic_class() & ecn::MASK == ecn::NOT_ECT;
+        partial.congested |= class & ecn::MASK == ecn::CE;
+        partial.not_ect |= class & ecn::MASK == ecn::NOT_ECT;
         if !partial.is_complete() {
-            return Ok(None);
+            return Ok(Outcome::Kept);
         }
         let next = partial.assemble(frame);
         self.release(index);
-        next.map(Some)
+        next.map(Outcome::Whole)
     }
 
     /// Gives up the packets whose time has run out, and returns how many.

@@ -52,6 +52,8 @@ impl Mode for Live<'_> {
 #[derive(Default)]
 pub(super) struct Memory {
     pub partials: Partials,
+    /// Apart, so that a tenant's pings cannot crowd out the fragments of tunnels.
+    pub tenants_partials: Partials,
     pub fragmenter: Fragmenter,
     pub first_hops: FirstHops,
     /// The same for the segments after End, which unlike a first SID may be steered.

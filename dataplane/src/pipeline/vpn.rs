@@ -37,6 +37,7 @@ impl<'a, M: Mode> Pass<'a, M> {
         });
         if is_for_gateway {
             take(frame, family)?;
+            frame.progress.return_table = self.ingress.tables[family as usize];
             return self.reach_gateway(frame, table);
         }
         self.take_to_forward(frame, family)?;
@@ -51,11 +52,18 @@ impl<'a, M: Mode> Pass<'a, M> {
         frame: &mut Frame,
         table: &'a Table,
     ) -> Result<Step<'a>> {
-        let packet = Summary::of(frame.bytes(), frame.progress.family).ok_or(Truncated)?;
+        let family = frame.progress.family;
+        let mut packet = Summary::of(frame.bytes(), family).ok_or(Truncated)?;
         self.mode.note("gateway", || {
             format!("{} is ours in table {}", packet.destination, table.number)
         });
-        if packet.protocol == protocol::UDP {
+        if packet.is_fragment && packet.protocol == family.icmp() {
+            if !self.reassemble_in_vpn(frame, table.number)? {
+                return finish(frame, Verdict::Consumed);
+            }
+            packet = Summary::of(frame.bytes(), family).ok_or(Truncated)?;
+        }
+        if packet.protocol == protocol::UDP && !packet.message.is_empty() {
             return Err(Fault::reported(UpperLayer, Report::PORT_UNREACHABLE));
         }
         ensure(packet.is_icmp(), UpperLayer)?;
@@ -121,11 +129,12 @@ impl<'a, M: Mode> Pass<'a, M> {
     }
 }
 
-/// Whether a packet for a gateway is a ping that we answer, or the answer to a probe of ours.
+/// Whether a packet from a port for a gateway is a ping, the answer to a probe of ours, or one that
+/// Linux does not hear. It always hears neighbour discovery.
 fn is_for_worker(table: &Table, packet: &Summary) -> bool {
-    if packet.is_echo_request() {
-        return table.answers_pings.is_set();
-    }
-    let answer = Answer::in_message(packet.source.into(), packet.message);
-    packet.is_icmp() && answer.is_some_and(|(mark, _)| mark.is_ours())
+    let may_be_discovery = packet.is_icmp() && packet.source.family == Family::V6;
+    let answer = || Answer::in_message(packet.source.into(), packet.message);
+    (table.is_sole_host.is_set() && !may_be_discovery)
+        || packet.is_echo_request()
+        || (packet.is_icmp() && answer().is_some_and(|(mark, _)| mark.is_ours()))
 }

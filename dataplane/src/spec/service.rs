@@ -13,8 +13,9 @@ use super::PolicyKey;
 pub struct Vpn {
     /// The node's own addresses in it: its sites' gateways.
     pub addresses: Vec<IpAddr>,
-    /// The worker answers pings of these from its ports too, as Linux does not.
-    pub answers_pings: bool,
+    /// Linux hears only neighbour discovery from its ports, so the worker takes all else for these
+    /// addresses. Otherwise it takes only whole pings.
+    pub is_sole_host: bool,
 }
 
 /// A prefix behind another node. Its key is its table and its prefix.

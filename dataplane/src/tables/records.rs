@@ -153,7 +153,7 @@ records! {
         /// It is a VPN, or has service routes.
         pub has_more_than_routes: Flag,
         pub is_vpn: Flag,
-        pub answers_pings: Flag,
+        pub is_sole_host: Flag,
         pub padding: u8,
         pub services: Fib<Service>,
         /// A VPN's own addresses.

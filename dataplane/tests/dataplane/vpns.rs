@@ -206,7 +206,7 @@ fn an_error_about_a_route_that_has_gone_leaks_nowhere() {
 }
 
 #[test]
-fn the_gateway_answers_pings_from_both_sites() {
+fn the_gateway_is_sole_host_from_both_sites() {
     let mut node = Node::provider_edge();
     let hosts = [("10.0.0.2", "10.2.0.1"), ("2001:db8:a::1", "2001:db8:b::1")];
     for tenant in [RED, BLUE] {
@@ -236,10 +236,46 @@ fn all_else_for_the_gateway_is_linuxs_from_a_port_and_refused_from_a_tunnel() {
     let segment = ipv4("10.2.0.1", GATEWAYS[0], 64, 6, 0, &[0; 20]);
     let outcome = node.process_and_trace(arriving(EAST, &RED.arriving(&segment)));
     assert_eq!(outcome[0].0, Verdict::Dropped(DropReason::UpperLayer));
+}
 
-    node.commit(|writer| writer.set_vpn(RED.table, &gateways(false)));
-    let ping = message("10.0.0.2", GATEWAYS[0], [8, 128], (0, 1, b""));
-    assert_eq!(node.verdict(&ping), Verdict::Ignored);
+#[test]
+fn without_a_vrf_only_neighbour_discovery_is_linuxs() {
+    let mut node = Node::provider_edge();
+    node.commit(|writer| writer.set_vpn(RED.table, &gateways(true)));
+    let datagram = checked("2001:db8:a::1", GATEWAYS[1], 17, &udp(1, 179, 20));
+    let refusal = error(GATEWAYS[1], (1, 4, 0), &datagram);
+    assert_eq!(node.pass(RED.port, &datagram), (RED.port, refusal));
+    let solicitation = message("2001:db8:a::1", GATEWAYS[1], [0, 135], (0, 0, &[0; 16]));
+    assert_eq!(node.verdict(&solicitation), Verdict::Ignored);
+}
+
+#[test]
+fn the_fragments_of_two_tenants_pings_do_not_mix() {
+    let mut node = Node::provider_edge();
+    for tenant in [RED, BLUE] {
+        node.commit(|writer| writer.set_vpn(tenant.table, &gateways(true)));
+    }
+    let halves = |data: &[u8]| {
+        let whole = message("10.0.0.2", GATEWAYS[0], [8, 128], (0, 77, data));
+        let half = |flags, part| ipv4("10.0.0.2", GATEWAYS[0], 64, 1, flags, part);
+        [half(0x2000, &whole[20..36]), half(2, &whole[36..])]
+    };
+    let pings = [(RED, [1; 20]), (BLUE, [2; 20])];
+    for (tenant, data) in pings {
+        let outcome = node.process(arriving(tenant.port, &halves(&data)[1]));
+        assert_eq!(outcome[0].0, Verdict::Consumed);
+    }
+    for (tenant, data) in pings {
+        let outcome = node.process(arriving(tenant.port, &halves(&data)[0]));
+        let ifindex = tenant.port;
+        assert_eq!(outcome[0].0, Verdict::Transmit { ifindex });
+        let reply = message(GATEWAYS[0], "10.0.0.2", [0, 129], (0, 77, &data));
+        assert_eq!(essence(&outcome[0].1[14..]), essence(&reply));
+    }
+
+    let beyond_the_longest = ipv4("10.0.0.2", GATEWAYS[0], 64, 1, 0x1fff, &[0; 8]);
+    let outcome = node.process(arriving(RED.port, &beyond_the_longest));
+    assert_eq!(outcome[0].0, Verdict::Dropped(DropReason::BadFragment));
 }
 
 #[test]

@@ -51,17 +51,22 @@ impl Program {
         self.jump_if(VLAN, NOT_EQUAL, 0, Label::Pass);
         self.require(at.payload, Label::Pass);
         self.jump_if_addressed_to(NEVER_OURS, family, Label::Pass);
-        self.require(at.payload + ICMP_LEN, Label::Gateway);
-        self.load(BYTE, R1, FRAME, at.protocol);
-        self.jump_if(R1, NOT_EQUAL, family.icmp().into(), Label::Gateway);
-        if vpn.answers_pings {
-            let request = match family {
-                Family::V4 => v4::ECHO_REQUEST,
-                Family::V6 => v6::ECHO_REQUEST,
-            };
-            self.load(BYTE, R1, FRAME, at.payload);
-            self.jump_if(R1, EQUAL, request.into(), Label::Redirect);
+        if vpn.is_sole_host && family == Family::V4 {
+            return self.jump(Label::Redirect);
         }
+        let other = match vpn.is_sole_host {
+            true => Label::Redirect,
+            false => Label::Gateway,
+        };
+        self.load(BYTE, R1, FRAME, at.protocol);
+        self.jump_if(R1, NOT_EQUAL, family.icmp().into(), other);
+        self.require(at.payload + ICMP_LEN, Label::Gateway);
+        let request = match family {
+            Family::V4 => v4::ECHO_REQUEST,
+            Family::V6 => v6::ECHO_REQUEST,
+        };
+        self.load(BYTE, R1, FRAME, at.payload);
+        self.jump_if(R1, EQUAL, request.into(), Label::Redirect);
         // The mark of a probe of ours, in a reply or in what an error quotes.
         for end in [at.payload + ICMP_LEN, 2 * (at.payload + ICMP_LEN) - IP] {
             self.require(end, Label::Gateway);

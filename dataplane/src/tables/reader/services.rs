@@ -167,7 +167,7 @@ impl Tables<'_> {
         addresses.sort_unstable();
         Some(Vpn {
             addresses,
-            answers_pings: table.answers_pings.is_set(),
+            is_sole_host: table.is_sole_host.is_set(),
         })
     }
 

@@ -45,7 +45,7 @@ impl Writer {
             (table.gateways).insert(&mut self.arena, IpNet::from(address).into(), ())?;
         }
         table.is_vpn = vpn.is_some().into();
-        table.answers_pings = vpn.is_some_and(|vpn| vpn.answers_pings).into();
+        table.is_sole_host = vpn.is_some_and(|vpn| vpn.is_sole_host).into();
         self.rewrite_table(at, table);
         self.root.stamps.ports += u64::from(was_vpn || vpn.is_some());
         if was_vpn {

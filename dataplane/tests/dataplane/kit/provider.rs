@@ -40,10 +40,10 @@ pub fn service(sid: &str, choice: u64) -> ServiceRoute {
     ServiceRoute::new(Some(address(sid)), choice)
 }
 
-pub fn gateways(answers_pings: bool) -> Vpn {
+pub fn gateways(is_sole_host: bool) -> Vpn {
     let mut vpn = Vpn::default();
     vpn.addresses = GATEWAYS.map(|text| text.parse().unwrap()).into();
-    vpn.answers_pings = answers_pings;
+    vpn.is_sole_host = is_sole_host;
     vpn
 }
 
@@ -52,7 +52,7 @@ impl Tenant {
         let (mut wiring, table) = (Wiring::default(), self.table);
         (wiring.ipv4_table, wiring.ipv6_table) = (table, table);
         writer.set_wired_port(&port(self.port), &wiring)?;
-        writer.set_vpn(table, &gateways(true))?;
+        writer.set_vpn(table, &gateways(false))?;
         writer.set_sid(&sid(self.sid, Behavior::EndDt46 { table }))?;
         for (local, remote) in ["10.0.0.0/24", "2001:db8:a::/48"].into_iter().zip(REMOTE) {
             writer.set_route(table, net(local), &via(self.port))?;
