@@ -6,6 +6,7 @@ import subprocess
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Protocol
 
 from lab import ROOT, Namespace, wait_until
 from lab.wait import DEADLINE
@@ -13,19 +14,23 @@ from lab.wait import DEADLINE
 RECIPE = ROOT / "examples/frr/frr.conf"
 
 
-class Isis:
-    """Runs on `links`, and announces the locator and the subnets of the `passive` interfaces."""
+class Routing(Protocol):
+    def start(self) -> None: ...
 
-    def __init__(
-        self, node: Namespace, number: int, links: Iterable[str], passive: Iterable[str]
-    ) -> None:
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> None: ...
+
+
+class Isis:
+    """The daemons in a namespace, with `text` as their configuration."""
+
+    def __init__(self, node: Namespace, text: str) -> None:
         self.node = node
         # The daemons run as the user frr, who may not enter the lab's folder.
         folder = tempfile.TemporaryDirectory(prefix="segue-frr-")
         self.folder = Path(node.cleanup.enter_context(folder))
         shutil.chown(self.folder, "frr")
         (self.folder / "zebra.conf").touch()
-        (self.folder / "isisd.conf").write_text(configuration(number, links, passive))
+        (self.folder / "isisd.conf").write_text(text)
         self.daemons: list[subprocess.Popen[bytes]] = []
 
     def start(self) -> None:
@@ -45,7 +50,8 @@ class Isis:
 
 
 def configuration(number: int, links: Iterable[str], passive: Iterable[str]) -> str:
-    """The recipe, with its one interface repeated, and a `net` of this router's own."""
+    """The recipe, with a `net` of this router's own. It runs on `links`, and announces the
+    locator and the subnets of the `passive` interfaces."""
     filters, rest = RECIPE.read_text().split("interface east\n")
     link, router = rest.split("router isis CORE\n net ")
     interfaces = [f"interface {name}\n{link}" for name in links]

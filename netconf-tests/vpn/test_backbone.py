@@ -1,7 +1,9 @@
-"""A backbone with a real IGP and reflector, managed by each protocol and broken in each part."""
+"""A backbone with a real IGP and reflector, managed by each protocol and broken in each part.
+
+guest/test_backbone.py runs the tests that concern `pe1` again, with the package in its place.
+"""
 
 import json
-import os
 import signal
 
 import pytest
@@ -50,7 +52,7 @@ def net(triangle):
 def streams(net):
     """One for each tenant, from the first edge to the second."""
     target = addresses("pe2")[1:]
-    return [Stream(net.hosts[it, "pe1"], net.hosts[it, "pe2"], target, 50) for it in TENANTS]
+    return [Stream(net.hosts[it, "pe1"], net.hosts[it, "pe2"], target, 20) for it in TENANTS]
 
 
 def assert_none_lost(*flows):
@@ -76,7 +78,8 @@ def color_by_restconf(node, color):
 
 
 def color_by_gnmi(node, color):
-    gnmi.connect(node).set(update=[("/vpns/vpn[name=blue]/bgp", {"export-color": color})])
+    client = gnmi.connect(node, password=node.password)
+    client.set(update=[("/vpns/vpn[name=blue]/bgp", {"export-color": color})])
 
 
 @pytest.mark.parametrize(
@@ -84,21 +87,21 @@ def color_by_gnmi(node, color):
 )
 def test_a_colour_given_by_any_protocol_is_pushed_and_steers_the_far_edge(net, paint):
     near, far = net.nodes["pe1"], net.nodes["pe2"]
-    with far.connect() as watcher:
+    with near.connect() as watcher:
         watcher.dispatch(to_ele(WATCH_BLUE))
         assert "push-update" in watcher.take_notification(timeout=DEADLINE).notification_xml
-        paint(far, COLOR)
+        paint(near, COLOR)
         change = watcher.take_notification(timeout=DEADLINE).notification_ele
     assert change.findtext(".//{*}target") == "/segue-vpn:vpns/vpn=blue/bgp/export-color"
     assert change.findtext(".//{*}export-color") == str(COLOR)
 
     def steered():
-        rows = json.loads(near.cli("show", "routes", "--vpn", "blue", "--json").stdout)
+        rows = json.loads(far.cli("show", "routes", "--vpn", "blue", "--json").stdout)
         return {row["prefix"] for row in rows if row["forwarding"] == "policy"}
 
-    wait_until(lambda: steered() == set(sites("pe2")), "blue to follow the policy")
+    wait_until(lambda: steered() == set(sites("pe1")), "blue to follow the policy")
     net.wait_for_traffic()
-    far.commit(c.vpn("blue", bgp={"export_color": c.DELETE}))
+    near.commit(c.vpn("blue", bgp={"export_color": c.DELETE}))
 
 
 def assert_traffic_goes_round(net, one, other):
@@ -136,7 +139,7 @@ def test_a_killed_agent_loses_no_packet(net, name):
 def test_a_killed_worker_is_replaced(net, name):
     node = net.nodes[name]
     killed = node.value("agent/worker/pid")
-    os.kill(int(killed), signal.SIGKILL)
+    net.sh(name, f"kill -KILL {killed}")
     wait_until(lambda: node.value("agent/worker/pid") not in (None, killed), "a new worker")
     net.wait_for_traffic()
 
@@ -152,10 +155,10 @@ def test_a_killed_reflector_loses_no_packet(net):
 
 
 def test_a_stopped_edge_is_withdrawn(net):
-    net.nodes["pe2"].stop()
-    wait_until(lambda: not any(net.learned("pe1", it) for it in TENANTS), "the routes to go")
-    wait_until(lambda: not net.way("pe1", "pe2"), "the locator to go", CONVERGENCE)
-    net.nodes["pe2"].start()
+    net.nodes["pe1"].stop()
+    wait_until(lambda: not any(net.learned("pe2", it) for it in TENANTS), "the routes to go")
+    wait_until(lambda: not net.way("pe2", "pe1"), "the locator to go", CONVERGENCE)
+    net.nodes["pe1"].start()
 
 
 @pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL], ids=["stopped", "killed"])

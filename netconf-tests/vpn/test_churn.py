@@ -69,7 +69,7 @@ def churn_routes(net, number):
     far, prefix = net.nodes["pe2"], f"{ip_address('10.128.0.0') + number * 2}/32"
     other = f"{ip_address('10.128.0.1') + number * 2}/32"
     path = gobgp.vpn_path(other, loopback("pe2"), sid("pe2", 100), TENANTS["red"], COLOR)
-    far.ip(f"route add {prefix} via {addresses('pe2')[0]} dev red table {TENANTS['red']}")
+    far.ip(f"route add {prefix} via {addresses('pe2')[0]} dev to-red table {TENANTS['red']}")
     net.reflector.announce(path)
     wait_until(lambda: {prefix, other} <= net.learned("pe1", "red"), "the routes")
     far.ip(f"route del {prefix} table {TENANTS['red']}")

@@ -11,6 +11,7 @@ Red follows a monitored policy that prefers the way by `p`. Blue follows IS-IS.
 
 import functools
 import itertools
+import json
 import signal
 from pathlib import Path
 
@@ -20,17 +21,21 @@ from bgp.headend import speaker
 from lab import Lab, Namespace, Segue, wait_until
 from lab import config as c
 from lab.wait import DEADLINE
-from vpn.isis import Isis
+from vpn.isis import Isis, Routing, configuration
 
 NUMBERS = {"pe1": 1, "pe2": 2, "p": 3}
 EDGES = "pe1", "pe2"
 FAR = {"pe1": "pe2", "pe2": "pe1"}
 TENANTS = {"red": 100, "blue": 200}
 COLOR = 10
+CORE_MTU = 1600
 REFLECTOR, REFLECTORS_GATEWAY = "2001:db8:f::2", "2001:db8:f::1"
 
 CONVERGENCE = 150.0
 """Seconds. IS-IS holds its first announcement back for 30, and BGP waits up to 30 more."""
+
+End = tuple[Namespace, str, *tuple[str, ...]]
+"""Of a link: a node, an interface name and any addresses."""
 
 
 def loopback(name: str) -> str:
@@ -67,7 +72,8 @@ def router(name: str) -> c.Part:
     )
     for other in neighbours(name):
         low, high = sorted((NUMBERS[name], NUMBERS[other]))
-        whole = c.merge(whole, c.interface(other, f"2001:db8:c{low}{high}::{NUMBERS[name]}/64"))
+        address = f"2001:db8:c{low}{high}::{NUMBERS[name]}/64"
+        whole = c.merge(whole, c.interface(other, address, ipv6={"mtu": CORE_MTU}))
     part: c.Part = c.merge(whole, c.sid(sid(name), end={"flavor": ["usd"]}))
     return part
 
@@ -98,9 +104,9 @@ def tenant(edge: str, name: str) -> list[c.Part]:
         "export_color": COLOR if name == "red" else None,
     }
     return [
-        c.interface(name, f"{ipv4}/24", f"{ipv6}/64"),
+        c.interface(f"to-{name}", f"{ipv4}/24", f"{ipv6}/64"),
         c.sid(sid(edge, table), end_dt46={"table": table}),
-        c.vpn(name, table, name, sid=sid(edge, table), bgp=bgp),
+        c.vpn(name, table, f"to-{name}", sid=sid(edge, table), bgp=bgp),
     ]
 
 
@@ -108,30 +114,45 @@ class Triangle:
     """Whole when it is made. `arguments` go to each `segue run`."""
 
     def __init__(self, lab: Lab, *arguments: str | Path) -> None:
-        self.nodes: dict[str, Segue] = {name: lab.segue(name, *arguments) for name in NUMBERS}
-        self.isis: dict[str, Isis] = {}
+        self.lab = lab
+        self.nodes = {name: self.make_node(name, *arguments) for name in NUMBERS}
+        self.isis: dict[str, Routing] = {}
         self.hosts: dict[tuple[str, str], Namespace] = {}
         self.reflector_host = lab.host("reflector")
         for one, other in itertools.combinations(NUMBERS, 2):
-            lab.link((self.nodes[one], other), (self.nodes[other], one), mtu=1600)
-        lab.link((self.nodes["p"], "reflector"), (self.reflector_host, "p", f"{REFLECTOR}/64"))
+            self.link(one, other, (self.nodes[other], one), CORE_MTU)
+        self.link("p", "reflector", (self.reflector_host, "p", f"{REFLECTOR}/64"))
         self.reflector_host.ip(f"route add default via {REFLECTORS_GATEWAY}")
         self.nodes["p"].commit(c.interface("reflector", f"{REFLECTORS_GATEWAY}/64"))
         for name, node in self.nodes.items():
             node.commit(router(name))
             passive = ["lo", "reflector"] if name == "p" else ["lo"]
-            self.isis[name] = Isis(node, NUMBERS[name], neighbours(name), passive)
+            self.isis[name] = self.make_isis(
+                name, configuration(NUMBERS[name], neighbours(name), passive)
+            )
             self.isis[name].start()
         self.start_reflector()
         for edge in EDGES:
-            self.attach_tenants(lab, edge)
+            self.attach_tenants(edge)
         self.wait_until_whole()
 
-    def attach_tenants(self, lab: Lab, edge: str) -> None:
+    def make_node(self, name: str, *arguments: str | Path) -> Segue:
+        return self.lab.segue(name, *arguments)
+
+    def make_isis(self, name: str, text: str) -> Routing:
+        return Isis(self.nodes[name], text)
+
+    def link(self, name: str, interface: str, far: End, mtu: int = 1500) -> None:
+        self.lab.link((self.nodes[name], interface), far, mtu)
+
+    def sh(self, name: str, script: str) -> str:
+        return self.nodes[name].run("sh", "-ec", script).stdout
+
+    def attach_tenants(self, edge: str) -> None:
         node, (ipv4, ipv6) = self.nodes[edge], addresses(edge)
         for name in TENANTS:
-            host = self.hosts[name, edge] = lab.host(f"{name}{NUMBERS[edge]}")
-            lab.link((node, name), (host, "uplink", f"{ipv4}/24", f"{ipv6}/64"))
+            host = self.hosts[name, edge] = self.lab.host(f"{name}{NUMBERS[edge]}")
+            self.link(edge, f"to-{name}", (host, "uplink", f"{ipv4}/24", f"{ipv6}/64"))
             host.ip(*(f"route add default via {gateway}" for gateway in addresses(edge, 1)))
             node.commit(*tenant(edge, name))
         session = {"local_address": loopback(edge), "family": r.VPN, "graceful_restart": True}
@@ -158,14 +179,14 @@ class Triangle:
         self.reflector.channel.close()
 
     def cut(self, one: str, other: str) -> None:
-        self.nodes[one].ip(f"link set dev {other} down")
+        self.sh(one, f"ip link set dev {other} down")
 
     def mend(self, one: str, other: str) -> None:
-        self.nodes[one].ip(f"link set dev {other} up")
+        self.sh(one, f"ip link set dev {other} up")
 
     def way(self, one: str, other: str) -> list[str]:
         """The links by which IS-IS leads from one node to another's locator."""
-        routes = self.nodes[one].show(f"-6 route show {locator(other)}")
+        routes = json.loads(self.sh(one, f"ip -json -6 route show {locator(other)}"))
         return [hop["dev"] for route in routes for hop in route.get("nexthops", [route])]
 
     def active_path(self, edge: str) -> str | None:
