@@ -1,7 +1,9 @@
 """Debian 12 under QEMU's software emulation, with Segue's package as a service."""
 
 import hashlib
+import shlex
 import shutil
+import signal
 import socket
 import subprocess
 from contextlib import ExitStack
@@ -13,6 +15,8 @@ from lab import ROOT, Lab, Segue, wait_until
 HERE = Path(__file__).parent
 PATIENCE = 300.0
 """Seconds. An emulated machine on a busy host is slow."""
+ADDRESS = "192.0.2.2"
+"""Of the card `management`."""
 
 CARDS = {
     "management": "virtio-net-pci",
@@ -45,14 +49,14 @@ class Guest(Segue):
 
     port = 830
 
-    def __init__(self, lab: Lab) -> None:
+    def __init__(self, lab: Lab, cards: dict[str, str] = CARDS) -> None:
         super().__init__("guest", lab.node_folder("guest"), lab.cleanup)
         for key in lab.host_keys.glob("*_key"):
             shutil.copy(key, self.state_dir)
-        self.image = image()
+        self.image, self.cards = image(), cards
         self.run("cp", "--sparse=always", self.image / "disk", self.folder / "disk")
         self.sysctl("ipv6/conf/default/disable_ipv6", 1)
-        for name, card in CARDS.items():
+        for name, card in cards.items():
             queues = "multi_queue" if "mq=on" in card else ""
             self.ip(f"tuntap add name {name} mode tap {queues}", f"link set dev {name} mtu 9000 up")
         self.ip("address add 192.0.2.1/30 dev management")
@@ -67,7 +71,7 @@ class Guest(Segue):
             " -chardev socket,id=commands,path=commands -device virtserialport,chardev=commands"
         )
         options += " -virtfs local,path=.,mount_tag=host,security_model=none,readonly=on"
-        for number, (name, card) in enumerate(CARDS.items()):
+        for number, (name, card) in enumerate(self.cards.items()):
             mac, queues = f"52:54:00:00:00:{number:02}", ",queues=2" if "mq=on" in card else ""
             line += f" ifname={name}:{mac}"
             options += (
@@ -137,11 +141,30 @@ class Guest(Segue):
         self.sh(f"""echo 'SEGUE_OPTIONS="--listen [::]:830 {options}"' >/etc/default/segue
             systemctl restart segue""")
 
+    def start(self, *arguments: str | Path, wrapper: tuple[str | Path, ...] = ()) -> None:
+        assert not arguments + wrapper, "`serve` sets the service's options"
+        self.sh("systemctl start segue")
+
+    def stop(self, how: signal.Signals = signal.SIGTERM) -> int:
+        """After any other signal than SIGTERM, systemd starts another agent."""
+        self.forget_session()
+        if how == signal.SIGTERM:
+            return int(self.sh("systemctl stop segue; systemctl show -P ExecMainStatus segue"))
+        agent = self.sh("systemctl show -P MainPID segue")
+        self.sh(f"kill -{how.name} {agent}")
+        self.wait_for(f"[ $(systemctl show -P MainPID segue) != {agent} ]")
+        return -how
+
+    def cli(self, *arguments: str | Path, **options: Any) -> subprocess.CompletedProcess[str]:
+        command = shlex.join(["segue", *map(str, arguments)])
+        output = self.sh(f"printf %s {shlex.quote(options.get('input', ''))} | {command}")
+        return subprocess.CompletedProcess(command, 0, output)
+
     def forget_session(self) -> None:
         self.__dict__.pop("session", None)
 
     def connect(self, **options: Any) -> Any:
-        return super().connect(host="192.0.2.2", **options)
+        return super().connect(host=ADDRESS, **options)
 
     def mac(self, interface: str) -> str:
         return self.sh(f"cat /sys/class/net/{interface}/address")
