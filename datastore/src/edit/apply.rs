@@ -1,9 +1,7 @@
 //! Applying an edit (RFC 6241 section 7.2, RFC 7950 sections 7.5.8 to 7.9.6).
 
-use std::collections::HashMap;
-
 use super::attributes::missing_anchor;
-use super::{Edit, Item, Operation};
+use super::{Edit, Item, Operation, Series};
 use crate::tree::{Moves, Position};
 use crate::{Error, Errors, Node, Path, Step, Text};
 
@@ -16,26 +14,29 @@ impl Edit {
         default_operation: Operation,
         continue_on_error: bool,
     ) -> Result<(), Errors> {
-        self.apply_with(config, default_operation, continue_on_error, None)
+        let mut series = Series::default();
+        let outcome = self.apply_in(&mut series, config, default_operation, continue_on_error);
+        if outcome.is_ok() || continue_on_error {
+            series.settle(config);
+        }
+        outcome
     }
 
-    /// Moves are left in `unsettled`, if that is given.
-    pub(super) fn apply_with(
+    /// Leaves the moves to `series`.
+    pub(super) fn apply_in(
         &self,
+        series: &mut Series,
         config: &mut Node,
         default_operation: Operation,
         continue_on_error: bool,
-        unsettled: Option<&mut HashMap<Path, Moves>>,
     ) -> Result<(), Errors> {
         let default_operation = self.root.directives.operation.unwrap_or(default_operation);
         let mut application = Application {
             path: Path::root(),
             errors: self.faults.clone(),
             continue_on_error,
-            unsettled,
         };
-        let mut result = application.own_content(&self.root, Some(config), default_operation);
-        application.children(&self.root, &mut result, default_operation);
+        let result = application.content(&self.root, Some(config), default_operation, series);
         if !application.has_stopped() {
             *config = result;
         }
@@ -47,39 +48,43 @@ impl Edit {
     }
 }
 
-struct Application<'u> {
+struct Application {
     /// Of the item that is being applied.
     path: Path,
     errors: Vec<Error>,
     continue_on_error: bool,
-    /// By the path of their list's parent.
-    unsettled: Option<&'u mut HashMap<Path, Moves>>,
 }
 
-impl Application<'_> {
+impl Application {
     fn has_stopped(&self) -> bool {
         !self.continue_on_error && !self.errors.is_empty()
     }
 
-    fn children(&mut self, item: &Item, node: &mut Node, operation: Operation) {
-        let earlier = (self.unsettled.as_mut()).and_then(|all| all.remove(&self.path));
-        let mut moves = earlier.unwrap_or_default();
-        moves.forget_emptied(node);
+    /// What `existing` becomes. `series` has the moves in and below it.
+    fn content(
+        &mut self,
+        item: &Item,
+        existing: Option<&Node>,
+        operation: Operation,
+        series: &mut Series,
+    ) -> Node {
+        let mut node = self.own_content(item, existing, operation);
+        match operation {
+            Operation::None | Operation::Merge => series.forget_rivals(&item.node, &node),
+            _ => *series = Series::default(),
+        }
         for child in &item.children {
             if self.has_stopped() {
                 break;
             }
             self.path.steps.push(Step::to(&child.node));
-            if let Err(error) = self.item(child, node, operation, &mut moves) {
+            if let Err(error) = self.item(child, &mut node, operation, series) {
                 self.errors.push(error.at(self.path.clone()));
             }
             self.path.steps.pop();
-            moves.forget_emptied(node);
+            series.forget_emptied(&node);
         }
-        match &mut self.unsettled {
-            Some(all) if !moves.is_empty() => drop(all.insert(self.path.clone(), moves)),
-            _ => moves.finish(node),
-        }
+        node
     }
 
     fn item(
@@ -87,7 +92,7 @@ impl Application<'_> {
         item: &Item,
         parent: &mut Node,
         inherited: Operation,
-        moves: &mut Moves,
+        series: &mut Series,
     ) -> Result<(), Error> {
         let (schema, keys) = (item.node.schema(), item.node.keys());
         let operation = item.directives.operation.unwrap_or(inherited);
@@ -115,6 +120,7 @@ impl Application<'_> {
             _ => {}
         }
         if operation.removes() || item.directives.to_default {
+            series.take(schema, &keys);
             parent.remove(schema, &keys);
             return Ok(());
         }
@@ -128,16 +134,17 @@ impl Application<'_> {
                 .find(schema, anchor)
                 .ok_or_else(|| missing_anchor(schema))?;
         }
-        let mut node = self.own_content(item, existing, operation);
-        self.children(item, &mut node, operation);
+        let mut inner = series.take(schema, &keys);
+        let node = self.content(item, existing, operation, &mut inner);
         if node.is_void() {
             parent.remove(schema, &keys);
             return Ok(());
         }
         parent.remove_rivals(schema);
         parent.insert(node);
+        series.put(schema, keys, inner);
         position.map_or(Ok(()), |position| {
-            reposition(parent, &item.node, position, moves)
+            reposition(parent, &item.node, position, &mut series.moves)
         })
     }
 

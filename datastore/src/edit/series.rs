@@ -2,46 +2,67 @@
 
 use std::collections::HashMap;
 
-use super::{Edit, Item, Operation};
-use crate::tree::Moves;
-use crate::{Errors, Node, Path};
+use segue_yang::SchemaRef;
 
-/// Applies edits in turn. A run of them that each [place](Edit::placed) an entry costs one pass over
-/// each list, and until it is [settled](Self::settle) those lists are out of order.
+use super::{Edit, Operation};
+use crate::tree::Moves;
+use crate::{Errors, Node, Step, Text};
+
+/// Applies edits in turn. All the entries that they [place](Edit::placed) cost one pass over each
+/// list, and until the series is [settled](Self::settle) those lists are out of order.
 #[derive(Default)]
-pub struct Series(HashMap<Path, Moves>);
+pub struct Series {
+    /// Among the children of one node, which for the outermost is the root.
+    pub(super) moves: Moves,
+    /// The same for each child that has moves in or below it, by its keys.
+    below: HashMap<SchemaRef, HashMap<Vec<Text>, Series>>,
+}
 
 impl Series {
     /// Merges `edit` into `config`. After an error, neither `config` nor this is of any use.
     pub fn apply(&mut self, edit: &Edit, config: &mut Node) -> Result<(), Errors> {
-        if edit.root.only_places() {
-            return edit.apply_with(config, Operation::Merge, false, Some(&mut self.0));
-        }
-        self.settle(config);
-        edit.apply(config, Operation::Merge, false)
+        edit.apply_in(self, config, Operation::Merge, false)
     }
 
     /// Puts the lists in order. It must come before any other change, and at the end.
     pub fn settle(&mut self, config: &mut Node) {
-        for (parent, mut moves) in self.0.drain() {
-            config.update(&parent.steps, &mut |parent| {
-                std::mem::take(&mut moves).finish(parent)
-            });
+        std::mem::take(&mut self.moves).finish(config);
+        for (schema, children) in self.below.drain() {
+            for (keys, mut inner) in children {
+                config.update(&[Step { schema, keys }], &mut |child| inner.settle(child));
+            }
         }
     }
-}
 
-impl Item {
-    /// Whether it leads to one entry with a position, and replaces or removes nothing.
-    fn only_places(&self) -> bool {
-        let adds = matches!(
-            self.directives.operation,
-            None | Some(Operation::Merge | Operation::Create)
-        );
-        adds && match &self.children[..] {
-            [] => self.directives.position.is_some(),
-            [child] => child.only_places(),
-            _ => false,
+    /// Takes out the part for one child.
+    pub(super) fn take(&mut self, schema: SchemaRef, keys: &[Text]) -> Self {
+        let children = self.below.get_mut(schema);
+        children.and_then(|it| it.remove(keys)).unwrap_or_default()
+    }
+
+    pub(super) fn put(&mut self, schema: SchemaRef, keys: Vec<Text>, inner: Self) {
+        if !(inner.moves.is_empty() && inner.below.is_empty()) {
+            self.below.entry(schema).or_default().insert(keys, inner);
+        }
+    }
+
+    /// Call this after a removal from `node`: what comes back later must not inherit old moves.
+    pub(super) fn forget_emptied(&mut self, node: &Node) {
+        self.moves.forget_emptied(node);
+        self.below.retain(|child, _| node.count_of(child) > 0);
+    }
+
+    /// The same after `added` was merged into `node`, which drives out rival cases at any depth.
+    pub(super) fn forget_rivals(&mut self, added: &Node, node: &Node) {
+        self.forget_emptied(node);
+        for (schema, children) in &mut self.below {
+            for child in added.instances(schema) {
+                if let Some((inner, merged)) =
+                    children.get_mut(&child.keys()).zip(node.counterpart(child))
+                {
+                    inner.forget_rivals(child, merged);
+                }
+            }
         }
     }
 }

@@ -173,9 +173,6 @@ impl Request<'_> {
         let mut series = Series::default();
         for (index, amendment) in amendments.into_iter().enumerate() {
             step.set(Some(index));
-            if matches!(amendment, Amendment::Clear(_) | Amendment::ClearReadable(_)) {
-                series.settle(config);
-            }
             match amendment {
                 Amendment::Edit(mut edit) => {
                     self.access.check_edit(&edit, Operation::Merge, stored)?;
@@ -183,10 +180,12 @@ impl Request<'_> {
                     series.apply(&edit, config)?;
                     edits.push(edit);
                 }
-                Amendment::Clear(path) if path.is_single() => self.clear(&path, config, stored)?,
+                Amendment::Clear(path) if path.is_single() => {
+                    self.clear(&path, config, stored, &mut series)?
+                }
                 Amendment::Clear(path) | Amendment::ClearReadable(path) => {
                     for path in self.readable_matches(path, config, &mut work)? {
-                        self.clear(&path, config, stored)?;
+                        self.clear(&path, config, stored, &mut series)?;
                     }
                 }
                 Amendment::Require(path) => self.require(path, config, stored)?,
@@ -211,12 +210,18 @@ impl Request<'_> {
             .collect())
     }
 
-    fn clear(&self, path: &Path, config: &mut Node, stored: &[Node]) -> Result<(), Errors> {
+    fn clear(
+        &self,
+        path: &Path,
+        config: &mut Node,
+        stored: &[Node],
+        series: &mut Series,
+    ) -> Result<(), Errors> {
         let deletion = Edit::of_deletion(self.schema(), path)?;
         self.access
             .check_edit(&deletion, Operation::Merge, stored)?;
         if config.get(path).is_some() {
-            deletion.apply(config, Operation::Merge, false)?;
+            series.apply(&deletion, config)?;
         }
         Ok(())
     }
