@@ -72,6 +72,25 @@ def test_an_entry_stays_while_anything_in_it_is_selected(admin, connect):
         assert [edit.split()[:2] for edit in edits(listener)] == [expected.split()]
 
 
+def test_an_ordered_entry_that_comes_into_the_selection_has_its_position(admin, connect):
+    def lists(**comments):
+        def entry(name, comment):
+            rule = {"name": "r", "action": "deny"} | ({"comment": comment} if comment else {})
+            return {"name": name, "rule": rule}
+
+        return {"nacm": {"rule_list": [entry(*it) for it in comments.items()]}}
+
+    admin.edit(lists(c="1", a=None, b="1"))
+    listener, entry = connect(), "/ietf-netconf-acm:nacm/rule-list"
+    follow(listener, "/ietf-netconf-acm:nacm/ietf-netconf-acm:rule-list//ietf-netconf-acm:comment")
+    admin.edit(lists(b="2"))
+    assert edits(listener) == [f"replace {entry}=b/rule=r/comment comment=2"]
+    admin.edit(lists(a="1"))
+    (edit,) = listener.event().iter("edit")
+    told = [edit.findtext(leaf) for leaf in ("operation", "target", "where", "point")]
+    assert told == ["insert", f"{entry}=a", "after", f"{entry}=c"]
+
+
 def test_in_operational_a_leaf_goes_back_to_its_default(admin, connect):
     admin.edit(library("<fine>3</fine>"))
     listener = connect()

@@ -1,7 +1,7 @@
 //! Cuts two versions of a tree down to the entries in which they differ, so that a filter can be
 //! run on both at the cost of the change.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use segue_datastore::{Kind, Node, Path, SchemaRef, Step};
 
@@ -54,6 +54,13 @@ impl Slice {
         if self.is_whole {
             return part;
         }
+        // An entry that may have come or moved needs its neighbours, which give its position.
+        let whole = self.below.iter().filter(|(_, slice)| slice.is_whole);
+        let lists = whole.map(|(step, _)| step.schema);
+        let reordered = HashSet::<_>::from_iter(lists.filter(|list| list.user_ordered));
+        let is_cut = |list: SchemaRef| {
+            list.kind == Kind::List && list.is_keyed() && !reordered.contains(list)
+        };
         part.retain(|child| !is_cut(child));
         let unchanged = Self::default();
         for container in node
@@ -79,7 +86,30 @@ impl Slice {
     }
 }
 
-/// An entry that has a position needs its neighbours.
-fn is_cut(list: SchemaRef) -> bool {
-    list.kind == Kind::List && list.is_keyed() && !list.user_ordered
+#[cfg(test)]
+mod tests {
+    use segue_datastore::Schema;
+
+    use super::*;
+
+    #[test]
+    fn a_user_ordered_list_is_kept_only_for_a_change_of_its_order() {
+        let mut nacm = Node::new(Schema::builtin().find("/ietf-netconf-acm:nacm").unwrap());
+        for name in ["c", "a", "b"] {
+            nacm.add("rule-list", |entry| _ = entry.set("name", name));
+        }
+        let (top, mut root) = (Path::of(nacm.schema()), Node::root(Schema::builtin()));
+        root.insert(nacm);
+        let kept = |change: Path| {
+            let mut slice = Slice::default();
+            slice.add(&change, Reach::Name);
+            let part = slice.of(&root);
+            let entries = part.get(&top).unwrap().entries("rule-list");
+            String::from_iter(entries.filter_map(|entry| entry.text("name")))
+        };
+        let entry = top.entry("rule-list", &["a"]);
+        assert_eq!(kept(top.child("enable-nacm")), "");
+        assert_eq!(kept(entry.entry("rule", &["x"])), "a");
+        assert_eq!(kept(entry), "cab");
+    }
 }
