@@ -54,6 +54,40 @@ def test_a_bad_file_exits_1_and_changes_nothing(node, options):
     assert "srv6" not in node.session.get_config("candidate").data_xml
 
 
+def test_apply_gives_the_warnings_of_the_rules_for_what_changes(node):
+    def steer(*numbers):
+        entries = (config.steering(f"10.{n}.0.0/16", 7, "2001:db8::5") for n in numbers)
+        return write(config.srv6("2001:db8::1"), *entries)
+
+    for options in ["--dry-run"], []:
+        (warning,) = node.cli("apply", steer(0), *options).stderr.splitlines()
+        assert warning.startswith("warning: ")
+        assert "no policy with color 7" in warning
+        assert "10.0.0.0/16" in warning
+    assert node.cli("apply", hop_limit(5)).stderr == ""
+    *shown, rest = node.cli("apply", steer(*range(13))).stderr.splitlines()
+    assert len(shown) == 10
+    assert rest.startswith("warning: and 2 more;")
+
+
+def test_a_warning_that_the_agent_repeats_is_given_once(node):
+    told = node.cli("apply", write(config.interface("x" * 16))).stderr
+    reason = node.value("agent/unapplied/reason")
+    assert told.count(reason) == 1
+
+
+def test_nobody_is_told_to_create_the_device_of_a_memif_port(lab):
+    """Without /dev/net/tun, the worker is late for ever."""
+    node, hide = lab.segue(start=False), 'mount -t tmpfs none /dev/net && exec "$@"'
+    node.start(wrapper=("unshare", "--mount", "sh", "-c", hide, "sh"))
+    memif = f"<memif xmlns='urn:segue:yang:memif'><socket>@{node.name}</socket></memif>"
+    text = config.document(config.interface("fast0"), config.interface("slow0"))
+    Path("edit.xml").write_text(text.replace("fast0</name>", "fast0</name>" + memif))
+    (warning,) = node.cli("apply", "edit.xml").stderr.splitlines()
+    assert "slow0 does not exist yet" in warning
+    assert node.values("interfaces/interface[oper-status='not-present']/name") == ["fast0", "slow0"]
+
+
 def test_files_as_people_save_them(node):
     text = config.document({"sr_policy": {"disjoint_group": [{"name": "Zürich <&>"}]}})
     as_json = {"segue-sr-policy:sr-policy": {"disjoint-group": [{"name": "Zürich <&>"}]}}

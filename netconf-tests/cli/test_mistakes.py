@@ -35,6 +35,12 @@ def test_no_privileges(node, home):
     assert "sudo" in done.stderr
 
 
+def test_a_probes_timeout_is_refused_in_its_own_unit(node):
+    for command, seconds in ("ping", "20"), ("traceroute", "0"):
+        told = failure(node, command, "--segments", "fc00::1", "--timeout", seconds)
+        assert "0.001 to 10 seconds" in told
+
+
 def test_an_interface_is_missing(node):
     warnings = node.cli("apply", ROOT / "examples/inter-layer-node.xml").stderr
     assert re.search(r"optical does not exist.*ip link", warnings)

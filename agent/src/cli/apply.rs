@@ -1,16 +1,18 @@
 //! `segue apply`: show what a file would change, then commit it.
 
+use std::collections::HashSet;
 use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Instant;
 
 use anyhow::anyhow;
 use segue_datastore::file::{Diagnostics, Source};
-use segue_datastore::{Target, describe_changes, xml};
+use segue_datastore::{Delta, Error, Node, Rules, Schema, Target, describe_changes, xml};
 
 use super::client::{Agent, AgentArgs, Lookup, Refusal};
 use super::confirm::PERSIST_ID;
 use super::terminal::{self, safe, safe_lines};
+use crate::rules::SegueRules;
 
 /// A file of this many bytes takes long enough to report progress.
 const LARGE: u64 = 1 << 20;
@@ -82,7 +84,8 @@ fn apply(args: &Args) -> anyhow::Result<()> {
          <default-operation>{operation}</default-operation><config>{config}</config></edit-config>"
     ))?;
     progress.report("Comparing");
-    let difference = describe_changes(&old, &agent.config(schema, Target::Candidate)?);
+    let new = agent.config(schema, Target::Candidate)?;
+    let difference = describe_changes(&old, &new);
     terminal::print(&safe_lines(&difference))?;
 
     progress.report(if args.dry_run {
@@ -94,19 +97,27 @@ fn apply(args: &Args) -> anyhow::Result<()> {
     let (request, outcome) = conclusion(args, difference.is_empty());
     agent.call(&request)?;
     terminal::print(&(outcome + "\n"))?;
+    let suspect = suspect(&old, &new);
+    let lines = Vec::from_iter(suspect.iter().map(Error::to_string));
+    warn(&lines, "see `segue validate`");
     if !args.dry_run {
         // The commit stands even if it cost us the session, or the right to read state.
-        let warnings = not_in_force(&mut agent).unwrap_or_default();
-        for warning in warnings.iter().take(MOST_WARNINGS) {
-            terminal::tell(format!("warning: {}", safe(warning)));
-        }
-        if warnings.len() > MOST_WARNINGS {
-            terminal::tell(
-                "warning: there is more in `segue show ports` and `segue show unapplied`",
-            );
-        }
+        let waiting = not_in_force(&mut agent, &suspect).unwrap_or_default();
+        warn(
+            &waiting,
+            "see `segue show ports` and `segue show unapplied`",
+        );
     }
     Ok(())
+}
+
+fn warn(warnings: &[String], where_to_look: &str) {
+    for warning in warnings.iter().take(MOST_WARNINGS) {
+        terminal::tell(format!("warning: {}", safe(warning)));
+    }
+    if let more @ 1.. = warnings.len().saturating_sub(MOST_WARNINGS) {
+        terminal::tell(format!("warning: and {more} more; {where_to_look}"));
+    }
 }
 
 /// The last request, and what to say when it succeeds.
@@ -140,28 +151,43 @@ fn conclusion(args: &Args, is_same: bool) -> (String, String) {
     }
 }
 
-/// What is valid, and yet may be a mistake.
-fn not_in_force(agent: &mut Agent) -> anyhow::Result<Vec<String>> {
+/// The rules' warnings about a change. They run here, as NETCONF's `<ok/>` can carry none.
+fn suspect(old: &Node, new: &Node) -> Vec<Error> {
+    let theirs = new.schema().schema();
+    let mut ours = Schema::builtin()
+        .modules()
+        .iter()
+        .filter(|it| it.implemented);
+    // The rules read our modules, which a stand-in or another version lacks.
+    let has_ours = ours.all(|ours| {
+        (theirs.module(&ours.name)).is_some_and(|it| it.implemented && it.source == ours.source)
+    });
+    match has_ours {
+        true => SegueRules.check(new, &Delta::between(old, new)).warnings,
+        false => Vec::new(),
+    }
+}
+
+/// What is committed and has no effect yet, unless `suspect` has said so.
+fn not_in_force(agent: &mut Agent, suspect: &[Error]) -> anyhow::Result<Vec<String>> {
     let state = agent.get(
         "<interfaces xmlns='urn:ietf:params:xml:ns:yang:ietf-interfaces'>\
          <interface><oper-status>not-present</oper-status></interface></interfaces>\
          <agent xmlns='urn:segue:yang:agent'><unapplied/></agent>",
     )?;
-    let absent = state
-        .all("interfaces/interface/name")
-        .into_iter()
+    let absent = (state.all("interfaces/interface").into_iter())
+        // The worker makes the device of a memif port.
+        .filter(|interface| interface.all("memif").is_empty())
+        .filter_map(|interface| interface.leaf("name"))
         .map(|name| {
-            let name = &name.text;
             format!(
                 "interface {name} does not exist yet; create it, or check its name with `ip link`"
             )
         });
+    let said = HashSet::<_>::from_iter(suspect.iter().map(|warning| &*warning.message));
     let waiting = (state.all("agent/unapplied").into_iter()).filter_map(|entry| {
-        Some(format!(
-            "{}: {}",
-            entry.leaf("item")?,
-            entry.leaf("reason")?
-        ))
+        let reason = entry.leaf("reason").filter(|it| !said.contains(it))?;
+        Some(format!("{}: {reason}", entry.leaf("item")?))
     });
     Ok(absent.chain(waiting).collect())
 }

@@ -56,7 +56,7 @@ struct Probes {
     size: u16,
 
     /// Seconds to wait for each answer, up to 10
-    #[arg(short = 'W', long, value_name = "SECONDS", default_value = "2", value_parser = seconds)]
+    #[arg(short = 'W', long, value_name = "SECONDS", default_value = "2", value_parser = patience)]
     timeout: Duration,
 
     /// Print JSON
@@ -66,6 +66,14 @@ struct Probes {
 
 fn seconds(text: &str) -> anyhow::Result<Duration> {
     Ok(Duration::try_from_secs_f64(text.parse()?)?)
+}
+
+/// The RPC's range, which is in milliseconds.
+fn patience(text: &str) -> anyhow::Result<Duration> {
+    let time = seconds(text)?;
+    let range = Duration::from_millis(1)..=Duration::from_secs(10);
+    anyhow::ensure!(range.contains(&time), "give 0.001 to 10 seconds");
+    Ok(time)
 }
 
 /// A series of probes, printed as they are answered or, as JSON, at the end.
