@@ -36,11 +36,11 @@ def prose(page: str) -> str:
     return FENCED.sub("", read(page))
 
 
-def inline_commands(page: str) -> Iterator[str]:
-    """Each `segue ...` in the prose and the tables, on one line."""
+def inline_commands(page: str, start: str = "segue") -> Iterator[str]:
+    """Each command in the prose and the tables that has these first words, on one line."""
     for span in CODE_SPAN.findall(prose(page)):
         command = " ".join(span.replace(r"\|", "|").split())
-        if command.startswith("segue "):
+        if command.startswith(f"{start} "):
             yield command
 
 

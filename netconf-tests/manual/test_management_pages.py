@@ -276,10 +276,17 @@ def test_access(read):
     assert "fc00::1" in page.node.run(sys.executable, "-c", log_in).stdout
 
     give_olga_a_certificate("no user's name")
-    fingerprint = authority.fingerprint().removeprefix("04:")
+    (command,) = pages.inline_commands(page.page, "openssl x509")
+    page.shell(command.replace("FILE", str(authority.file)))
+    _, fingerprint = page.output.strip().split("=")
     page.send(page.take("xml").replace("FINGERPRINT", fingerprint))
     page.node.run(sys.executable, "-c", log_in)
     assert sessions_of_olga() == before + 2
+
+    (command,) = pages.inline_commands(page.page, "openssl passwd")
+    hashed = page.node.run(*command.split(), "-stdin", input="another\n").stdout.strip()
+    page.node.commit({"system": {"authentication": {"user": {"name": "olga", "password": hashed}}}})
+    assert page.node.connect(username="olga", password="another").connected
     page.follow()
 
 
@@ -355,6 +362,15 @@ def test_validate(read):
     page.shell(page.take("sh"), status=1)
     assert json.loads(page.output) == json.loads(page.take("json"))
     page.follow()
+
+
+def test_the_benchmarks_that_performance_names_are_those_of_make_bench():
+    page, recipe = "docs/performance.md", pages.read("Makefile")
+    named = {it.split()[2] for it in pages.inline_commands(page, "python -m")}
+    assert named == set(re.findall(r"\$\(BENCHMARK\) (\S+)", recipe))
+    named = {tuple(it.split()[3:6:2]) for it in pages.inline_commands(page, "cargo bench")}
+    lines = re.findall(r"bench --locked --package (\S+)(.*)", recipe)
+    assert named == {(it, b) for it, rest in lines for b in re.findall(r"--bench (\S+)", rest)}
 
 
 def parse(*arguments):

@@ -10,7 +10,9 @@ import shlex
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
+from socket import create_connection
 
 import pytest
 from lxml import etree
@@ -19,6 +21,7 @@ from scapy.layers.inet6 import IPv6, IPv6ExtHdrSegmentRouting
 from scapy.layers.l2 import Ether
 from scapy.utils import rdpcap, wrpcap
 
+from bgp.gobgp import VPN, GoBgp
 from lab import ROOT, SEGUE, wait_until
 from lab import config as c
 from manual import pages
@@ -107,8 +110,7 @@ def apply(node, text, place):
     done = node.cli("apply", "example.xml")
     assert "Committed." in done.stdout, place
     assert SUSPECT not in node.log(), place
-    # The worker makes a memif port's device after the commit, and `apply` may look too soon.
-    assert done.stderr == "" or "<memif" in text, place
+    assert done.stderr == "", place
 
 
 def shell(node, script, shown, place):
@@ -206,6 +208,24 @@ def test_frr_but_for_what_needs_systemd(lab):
     assert "\nisisd=yes\n" in Path("frr/daemons").read_text()
     assert "redistribute ipv6 kernel" in Path("frr/frr.conf").read_text()
     assert node.show("-6 route show fc00:0:1::/48")
+
+
+def test_the_way_to_restart_gobgp_sets_the_forwarding_state_bit(lab):
+    host = lab.host("gobgp")
+    first = GoBgp(host, "127.0.0.1", "192.0.2.9", passive=True, graceful=True, families=VPN[:1])
+
+    def offer():
+        """The flags of the one family in the OPEN's Graceful Restart capability."""
+        with suppress(OSError), host.entered(), create_connection(("127.0.0.1", 179), 20) as peer:
+            found = re.search(rb"(?s)\x40\x06..\x00\x01\x80(.)", peer.recv(4096))
+            return found and found[1]
+
+    assert wait_until(offer, "an OPEN") == b"\x00"
+    first.process.kill()
+    first.process.wait()
+    (command,) = pages.inline_commands(page("bgp"), "gobgpd")
+    host.spawn(*command.split(), "-t", "json", "-f", host.folder / "gobgpd.json", "--pprof-disable")
+    assert wait_until(offer, "an OPEN") == b"\x80"
 
 
 def test_an_example_that_earns_a_warning_fails(lab):
