@@ -100,6 +100,19 @@ def test_xpath_size_nesting_and_nodes(limited):
             session.get_config(xpath(past))
 
 
+def test_an_event_filter_that_costs_too_much_is_logged_once(limited):
+    agent = limited("--max-xpath-nodes", 50)
+    listener, editor = Session.local(agent), Session.local(agent)
+    listener.subscribe(xpath("/ncn:netconf-config-change[count(ncn:edit) > 0]"))
+    editor.edit(people(person("ada")))
+    assert len(listener.event().findall("edit")) == 1
+    for first in 100, 200:
+        editor.edit(people(*(person(str(first + number)) for number in range(60))))
+    editor.edit(motto("small"))
+    assert "motto" in listener.event().findtext("edit/target")
+    assert wait_until(lambda: agent.log().count("--max-xpath-nodes"), "the reason") == 1
+
+
 def test_the_deepest_nesting_that_can_be_allowed_fits_the_stack(limited):
     agent = limited("--max-nesting", 1000, "--max-xpath-nesting", 128)
     session = Session.local(agent)
@@ -114,9 +127,32 @@ def test_the_deepest_nesting_that_can_be_allowed_fits_the_stack(limited):
 
 def test_the_attributes_of_an_element(admin):
     many = " ".join(f'a{number}=""' for number in range(257))
-    for attributes in many, f'xmlns="{"x" * 2049}"':
-        with pytest.raises(Refused, match=r"^too-big"):
-            admin.get(subtree(f"<a {attributes}/>"))
+    outer, inner = (" ".join(f'xmlns:{it}{n}="urn:{n}"' for n in range(130)) for it in "pq")
+    for element, cause in (
+        (f"<a {many}/>", "256 attributes"),
+        (f'<a xmlns="{"x" * 2049}"/>', "2048 bytes"),
+        (f"<a {outer}><b {inner}/></a>", "256 attributes or namespaces"),
+    ):
+        with pytest.raises(Refused, match=f"^too-big.*{cause}"):
+            admin.get(subtree(element))
+
+
+def test_the_length_of_a_password(admin):
+    def user(password):
+        return {"system": {"authentication": {"user": {"name": "bo", "password": password}}}}
+
+    with pytest.raises(Refused, match="at most 1024 bytes"):
+        admin.edit(user("$0$" + "x" * 1025))
+    admin.edit(user("$0$" + "x" * 1024))
+
+
+def test_the_memory_of_a_regular_expression(admin):
+    select = xpath("/c:motto[re-match(., '(a|b)*c?')]")
+    admin.edit(motto("ab" * 300_000))
+    with pytest.raises(Refused, match=r"re-match.*too costly"):
+        admin.get_config(select)
+    admin.edit(motto("ab"))
+    assert admin.get_config(select).findtext("motto") == "ab"
 
 
 def test_a_costly_filter_ends_with_its_session(limited):
@@ -153,6 +189,7 @@ def test_unauthenticated_connections(limited):
     waiting = [raw.tcp(agent), raw.tcp(agent)]
     assert [stream.recv(8) for stream in waiting] == [b"SSH-2.0-"] * 2
     assert raw.tcp(agent).recv(100).startswith(b"Too many connections")
+    wait_until(lambda: "--max-unauthenticated" in agent.log(), "the reason")
     session.ok("discard-changes")
     waiting[0].close()
     wait_until(lambda: raw.tcp(agent).recv(8) == b"SSH-2.0-", "a free place")
@@ -188,10 +225,27 @@ def test_metrics_connections(limited):
     wait_until(lambda: "401" in answer(metrics_client(agent)), "a free place")
 
 
+def test_a_scrape_needs_a_place_among_the_logins(limited):
+    agent = limited("--metrics", "127.0.0.1:9300", "--max-unauthenticated", 1)
+    curl = "curl", "-si", "--noproxy", "*", "-u", f"admin:{agent.password}"
+
+    def scrape():
+        return agent.run(*curl, "http://127.0.0.1:9300/metrics").stdout
+
+    with raw.tcp(agent) as silent:
+        assert silent.recv(8) == b"SSH-2.0-"
+        refusal = scrape()
+    assert refusal.startswith("HTTP/1.1 503")
+    assert "--max-unauthenticated" in refusal
+    wait_until(lambda: scrape().startswith("HTTP/1.1 200"), "a free place")
+
+
 def test_the_time_to_ask_for_metrics(limited):
-    stream = metrics_client(limited("--metrics", "127.0.0.1:9300", "--metrics-timeout", 1))
+    agent = limited("--metrics", "127.0.0.1:9300", "--metrics-timeout", 1)
+    stream = metrics_client(agent)
     stream.sendall(b"GET /metrics HTTP/1.1\r\n")
     assert stream.recv(1000) == b""
+    wait_until(lambda: "--metrics-timeout" in agent.log(), "the reason")
 
 
 def test_login_attempts(limited):

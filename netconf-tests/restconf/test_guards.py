@@ -1,5 +1,6 @@
 """Logins, limits, and pages of other sites."""
 
+import http.client
 import socket
 import ssl
 import time
@@ -68,7 +69,9 @@ def test_a_kept_connection_needs_no_second_check_of_its_password(lab):
         silent = socket.create_connection(("127.0.0.1", agent.port), 30)
     with silent:
         assert silent.recv(4) == b"SSH-"
-        assert Restconf(agent).ask("GET", "/restconf").status == 503
+        busy = Restconf(agent).ask("GET", "/restconf")
+        assert busy.status == 503
+        assert "--max-unauthenticated" in busy.error["error-message"]
         kept.get("/restconf")
 
 
@@ -133,6 +136,7 @@ def test_the_limits_on_size(lab):
     assert status(head(agent, f"PUT {MOTTO}", "Transfer-Encoding: chunked") + chunks) == 413
     assert status(head(agent, f"PUT {MOTTO}", "Transfer-Encoding: chunked") + b"zz\r\n") == 400
     assert status(head(agent, "GET /restconf", "Padding: " + "x" * 17_000)) == 431
+    assert status(head(agent, "GET /restconf", *["Padding: x"] * 98)) == 431
     assert status(b"\x00\x01 nonsense\r\n\r\n") == 400
     client = Restconf(agent)
     nested = '<campus xmlns="urn:example:campus"><a><a><a><a/></a></a></a></campus>'
@@ -153,6 +157,17 @@ def test_connections_and_streams_are_counted(lab):
     assert "netconf-config-change" in next(events)
     listener.http.sock.shutdown(socket.SHUT_RDWR)
     wait_until(lambda: second.ask("HEAD", STREAM).status == 200, "the stream's seat")
+
+
+def test_a_stream_past_its_backlog_is_ended_and_gives_up_its_seat(lab):
+    """With no backlog allowed, the first event is one too many."""
+    agent = start(lab, "--max-notification-backlog", "0", "--max-http-streams", "1")
+    editor, events = Restconf(agent), Restconf(agent).events(STREAM)
+    editor.change("PUT", MOTTO, {"campus:motto": "x"})
+    with suppress(http.client.IncompleteRead, ConnectionError):
+        list(events)
+    wait_until(lambda: "--max-notification-backlog" in agent.log(), "the reason")
+    wait_until(lambda: editor.ask("HEAD", STREAM).status == 200, "the stream's seat")
 
 
 def test_a_guesser_is_cut_off(lab):

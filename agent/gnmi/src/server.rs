@@ -7,13 +7,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::body::Incoming;
-use hyper::header::CONTENT_TYPE;
+use hyper::header::{CONTENT_TYPE, HeaderValue};
 use hyper::server::conn::http2;
 use hyper::service::service_fn;
 use hyper::{HeaderMap, Method, Request, Response, StatusCode};
 use hyper_util::rt::{TokioExecutor, TokioIo, TokioTimer};
 use segue_https::{Client, LONGEST_HEAD, Password, Ports, Service, Site, Stream};
-use tokio::sync::Mutex;
 use tonic::Status;
 
 use crate::call::{Call, Reply};
@@ -39,8 +38,6 @@ pub struct Gnmi {
 struct Caller {
     client: Arc<Client>,
     seats: Seats,
-    /// Calls log in one at a time, so that many at once are no faster way to guess.
-    login_turn: Mutex<()>,
 }
 
 impl Gnmi {
@@ -55,11 +52,7 @@ impl Gnmi {
 
 async fn converse(stream: Stream, client: Arc<Client>, seats: Seats) -> io::Result<()> {
     let patience = client.site().limits.patience();
-    let caller = Arc::new(Caller {
-        client,
-        seats,
-        login_turn: Mutex::default(),
-    });
+    let caller = Arc::new(Caller { client, seats });
     let service = service_fn(move |request| {
         let answer = answer(caller.clone(), request);
         async { Ok::<_, Infallible>(answer.await) }
@@ -91,12 +84,13 @@ async fn answer(caller: Arc<Caller>, request: Request<Incoming>) -> Response<Rep
 /// No message is read before the login.
 async fn start(caller: &Caller, request: Request<Incoming>) -> Result<Response<Reply>, Status> {
     let site = caller.client.site();
-    let turn = caller.login_turn.lock().await;
     let login = caller.client.log_in(password(request.headers())).await;
     let login = login.map_err(status::denial)?;
-    drop(turn);
     if (request.headers().get("grpc-encoding")).is_some_and(|name| name != "identity") {
-        return Err(Status::unimplemented("messages must not be compressed"));
+        let mut refusal = Status::unimplemented("messages must not be compressed").into_http();
+        let accepted = HeaderValue::from_static("identity");
+        (refusal.headers_mut()).insert("grpc-accept-encoding", accepted);
+        return Ok(refusal);
     }
     let room = || site.hold_input(0).map_err(status::refusal);
     let seat = || caller.seats.take(login.user()).map(Some);

@@ -51,6 +51,8 @@ pub struct Client {
     chain: Vec<CertificateDer<'static>>,
     /// The last password that was right, so that its hash is computed only once.
     proven: Mutex<Option<(Password, Arc<Credential>)>>,
+    /// Passwords are checked one at a time: calls at once share a check, and guess no faster.
+    turn: Arc<tokio::sync::Mutex<()>>,
     has_logged_in: AtomicBool,
     refusals: AtomicUsize,
     out_of_attempts: Notify,
@@ -76,6 +78,7 @@ impl Client {
             address,
             chain,
             proven: Mutex::default(),
+            turn: Arc::default(),
             has_logged_in: AtomicBool::new(false),
             refusals: AtomicUsize::new(0),
             out_of_attempts: Notify::new(),
@@ -114,11 +117,14 @@ impl Client {
     }
 
     async fn check(self: &Arc<Self>, given: Password) -> Result<Arc<Credential>, Denied> {
+        let turn = self.turn.clone().lock_owned().await;
         if let Some(credential) = self.remembered(&given) {
             return Ok(credential);
         }
         let client = self.clone();
         let check = spawn_blocking(move || {
+            // The check goes on even if its call is cancelled.
+            let _turn = turn;
             let management = &client.site.management;
             if client.refusals.load(Relaxed) >= management.limits().login_attempts.max(1) {
                 return Err(Denied::Credentials);

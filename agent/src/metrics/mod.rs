@@ -4,6 +4,7 @@ mod families;
 mod scrape;
 
 use std::convert::Infallible;
+use std::error::Error;
 use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::Arc;
@@ -89,8 +90,12 @@ async fn accept(listener: TcpListener, management: Arc<Management>, limits: Limi
                 Some(_) => converse(stream, address.ip(), management, patience).await,
                 None => refuse(stream).await,
             };
-            if let Err(error) = served {
-                debug!(%address, %error, "a connection to the metrics port ended");
+            match served {
+                Err(error) if error.kind() == io::ErrorKind::TimedOut => {
+                    info!(%address, "closed: a client of the metrics port is too slow (--metrics-timeout)")
+                }
+                Err(error) => debug!(%address, %error, "a connection to the metrics port ended"),
+                Ok(()) => {}
             }
         });
     }
@@ -116,7 +121,13 @@ async fn converse(
         .half_close(true)
         .serve_connection(TokioIo::new(Box::pin(stream)), service)
         .await
-        .map_err(io::Error::other)
+        .map_err(|error| {
+            let cause = error.source().and_then(|it| it.downcast_ref::<io::Error>());
+            match error.is_timeout() {
+                true => io::ErrorKind::TimedOut.into(),
+                false => io::Error::new(cause.map_or(io::ErrorKind::Other, io::Error::kind), error),
+            }
+        })
 }
 
 /// Not through hyper, which would wait for a request, and so let connections gather without limit.

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use segue_datastore::{Node, Path, SchemaRef};
+use segue_datastore::{ErrorTag, Node, Path, SchemaRef};
 use segue_management::Session;
 use tonic::Status;
 
@@ -171,7 +171,16 @@ impl Feed {
             None => input.container("on-change").set("sync-on-start", true),
         };
         let request = session.request(SUBSCRIBED, ESTABLISH).map_err(refusal)?;
-        let output = request.call(&input).map_err(refusal)?;
+        let output = request.call(&input).map_err(|mut errors| {
+            // The filter is ours and well formed, so only a limit can stand against it.
+            let is_of_filter = |tag: &str| tag.ends_with(":filter-unsupported");
+            for error in &mut errors {
+                if error.app_tag.as_deref().is_some_and(is_of_filter) {
+                    error.tag = ErrorTag::TooBig;
+                }
+            }
+            refusal(errors)
+        })?;
         let id = output.and_then(|output| output.parse("id"));
         id.ok_or_else(|| Status::internal("the subscription has no ID"))
     }

@@ -12,6 +12,7 @@ use super::feed::Feed;
 use super::outbox::Outbox;
 use crate::call::Call;
 use crate::print::Format;
+use crate::status::refusal;
 use crate::wire::{SubscribeRequest, Trail, Value};
 
 /// A feed that has been established.
@@ -73,13 +74,15 @@ fn pass_on(
     session: &mut Session,
     outbox: &mut Outbox,
 ) -> Result<(), Status> {
+    if let Some(fault) = notification.fault {
+        return Err(refusal(fault));
+    }
     outbox.stamp(notification.time)?;
     match notification.content {
-        Content::Update { id, data } => {
-            let unread = || Status::aborted("the data could not be read; the node's log says why");
-            let data = data.ok_or_else(unread)?;
-            (running.get_mut(&id)).map_or(Ok(()), |feed| feed.sample(&data, outbox))
-        }
+        Content::Update {
+            id,
+            data: Some(data),
+        } => (running.get_mut(&id)).map_or(Ok(()), |feed| feed.sample(&data, outbox)),
         Content::Changes {
             id,
             edits,

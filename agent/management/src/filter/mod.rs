@@ -177,16 +177,14 @@ impl Filter {
         }
     }
 
-    /// Says if the notification under `root` passes. One that costs too much does not.
-    pub(crate) fn matches(&self, view: &View, root: &Node, limits: &Limits) -> bool {
+    /// Says if the notification under `root` passes.
+    pub(crate) fn matches(&self, view: &View, root: &Node, limits: &Limits) -> Result<bool, Error> {
         match &*self.0 {
-            Selector::XPath(xpath) => view
-                .max_held(limits.xpath_nodes)
-                .matches(xpath, root, limits.filter_work)
-                .unwrap_or(false),
-            _ => self
-                .select(view, root, limits)
-                .is_ok_and(|selected| !selected.is_empty()),
+            Selector::XPath(xpath) => {
+                view.max_held(limits.xpath_nodes)
+                    .matches(xpath, root, limits.filter_work)
+            }
+            _ => Ok(!self.select(view, root, limits)?.is_empty()),
         }
     }
 }

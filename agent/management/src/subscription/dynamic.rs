@@ -5,7 +5,6 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Instant, SystemTime};
 
 use segue_datastore::{Error, Node};
-use tracing::warn;
 
 use super::notification::{Content, Notification};
 use super::on_change::OnChange;
@@ -181,12 +180,12 @@ impl Dynamic {
         } else if self.stop.is_some_and(|stop| stop <= SystemTime::now()) {
             self.is_over = true;
         } else if let Some(update) = self.update(now) {
-            self.forward(Notification::now(update));
+            self.forward(update);
         }
         std::mem::take(&mut self.outbox)
     }
 
-    fn update(&mut self, now: Instant) -> Option<Content> {
+    fn update(&mut self, now: Instant) -> Option<Notification> {
         let Entry { shared, listing } = &self.entry;
         let (source, filter, beat) = match &mut self.flow {
             Flow::Events(_) => return None,
@@ -201,8 +200,6 @@ impl Dynamic {
             access,
             terms::query(source, filter),
         );
-        let data =
-            data.inspect_err(|error| warn!(subscription = id, %error, "an update is incomplete"));
         // RFC 8641 section 3.11.1 lets no update be left out in silence.
         if has_missed_some {
             self.announce("subscription-suspended", |event| {
@@ -210,10 +207,7 @@ impl Dynamic {
             });
             self.announce("subscription-resumed", |_| {});
         }
-        Some(Content::Update {
-            id,
-            data: data.ok().map(Box::new),
-        })
+        Some(Notification::update(id, data))
     }
 
     fn forward(&mut self, notification: Notification) {

@@ -2,7 +2,8 @@
 
 use std::time::SystemTime;
 
-use segue_datastore::{Node, Path};
+use segue_datastore::{Error, Node, Path};
+use tracing::warn;
 
 use crate::read::Retrieval;
 
@@ -11,6 +12,8 @@ use crate::read::Retrieval;
 pub struct Notification {
     pub time: SystemTime,
     pub content: Content,
+    /// Why an [update](Content::Update) has no data.
+    pub fault: Option<Error>,
 }
 
 /// What a [`Notification`] says.
@@ -85,6 +88,19 @@ impl Notification {
         Self {
             time: SystemTime::now(),
             content,
+            fault: None,
+        }
+    }
+
+    pub(crate) fn update(id: u32, data: Result<Retrieval, Error>) -> Self {
+        let fault = data.as_ref().err().cloned();
+        if let Some(error) = &fault {
+            warn!(subscription = id, %error, "an update is incomplete");
+        }
+        let data = data.ok().map(Box::new);
+        Self {
+            fault,
+            ..Self::now(Content::Update { id, data })
         }
     }
 }

@@ -6,7 +6,7 @@ use std::time::Instant;
 use segue_datastore::{DifferenceKind, Error, Node, Path, Place, SchemaRef, View};
 use tracing::warn;
 
-use super::notification::{Content, PatchEdit};
+use super::notification::{Content, Notification, PatchEdit};
 use super::refusal::{ON_CHANGE_UNSUPPORTED, UNCHANGING_SELECTION};
 use super::schedule::Damper;
 use super::slice::Slice;
@@ -100,18 +100,18 @@ impl OnChange {
         })
     }
 
-    pub fn poll(&mut self, shared: &Shared, now: Instant) -> Option<Content> {
+    pub fn poll(&mut self, shared: &Shared, now: Instant) -> Option<Notification> {
         self.deadline(shared, now).filter(|&due| due <= now)?;
         let access = shared.access(&self.listing.session.peer.user);
         let update = match std::mem::take(&mut self.owes_sync) {
             true => self.sync(shared, access),
-            false => self.changes(shared, access)?,
+            false => Notification::now(self.changes(shared, access)?),
         };
         self.damper.updated(Instant::now());
         Some(update)
     }
 
-    fn sync(&mut self, shared: &Shared, access: Access) -> Content {
+    fn sync(&mut self, shared: &Shared, access: Access) -> Notification {
         let is_current = following::catch_up(shared);
         let (latest, query) = (
             self.watch.take().to,
@@ -127,16 +127,13 @@ impl OnChange {
             latest,
             shared.store.running(),
         );
-        let id = self.listing.id;
-        let data =
-            data.inspect_err(|error| warn!(subscription = id, %error, "an update is incomplete"));
-        Content::Update {
-            id,
-            data: data
-                .ok()
-                .filter(|_| is_current || self.source != Source::Operational)
-                .map(Box::new),
-        }
+        let data = match is_current || self.source != Source::Operational {
+            true => data,
+            false => Err(Error::operation_failed(
+                "part of the state could not be read; the node's log says why",
+            )),
+        };
+        Notification::update(self.listing.id, data)
     }
 
     fn changes(&mut self, shared: &Shared, access: Access) -> Option<Content> {

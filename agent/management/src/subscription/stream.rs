@@ -1,9 +1,10 @@
 //! A subscription to the stream of events: replay, filter, access control and stop time.
 
-use std::sync::Arc;
+use std::sync::{Arc, Once};
 use std::time::{Instant, SystemTime};
 
 use segue_datastore::{Defaults, Node, Place, View};
+use tracing::warn;
 
 use super::notification::{Content, Notification};
 use crate::events::{Entry, Notifier, Reader, base};
@@ -42,6 +43,8 @@ pub struct Stream {
     /// How many logged events come before `<replayComplete>`, until that is sent.
     replay_left: Option<usize>,
     complete: bool,
+    /// A filter that costs too much may do so for every event.
+    warning: Once,
     /// The events that the filter or access control has kept back.
     pub excluded: u64,
 }
@@ -57,6 +60,7 @@ impl Stream {
             period,
             replay_left,
             complete: false,
+            warning: Once::new(),
             excluded: 0,
         }
     }
@@ -115,9 +119,13 @@ impl Stream {
         let visible = |_: &Place| !self.session.connection.is_hung_up();
         let view = View::new(Defaults::Explicit).visible(&visible);
         let passes = self.filter.matches(&view, &root, &shared.limits);
-        passes.then_some(Notification {
+        if let Err(error) = &passes {
+            let session = self.session.id;
+            (self.warning).call_once(|| warn!(session, %error, "a notification is not sent"));
+        }
+        passes.unwrap_or(false).then(|| Notification {
             time: entry.time,
-            content: Content::Event(event),
+            ..Notification::now(Content::Event(event))
         })
     }
 }
