@@ -25,6 +25,8 @@ pub fn cases() -> impl Iterator<Item = Case> {
         case("End at scale", "End", end),
         case("Relay at scale", "End.B6.Encaps.Relay", relay),
         case("H.Encaps at scale", "H.Encaps", headend),
+        case("End.DT46, 2 tables", "End.DT6", || tail_end(2)),
+        case("End.DT46, 2,000 tables", "End.DT6", || tail_end(2000)),
     ]
     .into_iter()
 }
@@ -117,6 +119,26 @@ fn headend() -> Load {
         let packet = checked("2001:db8:a::1", destination, 17, &udp(1000, 2000, 24));
         let inner = with_hop_limit(&packet, 63);
         (packet, tunnel(NODE, &segments(number), 2, 64, &inner))
+    });
+    Load::new(node, EAST, cases)
+}
+
+/// A SID for each table, and packets of both families for them in no order.
+fn tail_end(tables: usize) -> Load {
+    let (mut node, mut random) = (Node::new(), Random(1));
+    let sid_of = |number| numbered("fc00:0:10::", number);
+    node.commit(|writer| {
+        (0..tables).try_for_each(|number| {
+            let table = 1000 + number as u32;
+            writer.set_route(table, net("10.2.0.0/16"), &via(EAST))?;
+            writer.set_route(table, net("2001:db8:b::/48"), &via(EAST))?;
+            writer.set_sid(&sid(sid_of(number), Behavior::EndDt46 { table }))
+        })
+    });
+    let cases = (0..SOURCES).map(|_| {
+        let inner = random.pick(&[host_packet(64), host_packet_v4(64, 0)]);
+        let arriving = tunnel(HEADEND, &[sid_of(random.below(tables))], 0, 64, &inner);
+        (arriving, with_hop_limit(&inner, 63))
     });
     Load::new(node, EAST, cases)
 }

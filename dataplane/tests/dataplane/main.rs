@@ -17,4 +17,5 @@ mod relay;
 mod services;
 mod tables;
 mod tracing;
+mod trains;
 mod vpns;

@@ -1,6 +1,6 @@
 //! The plain case of the endpoints. `None` means that the packet is not plain, and is untouched.
 
-use super::{IP, PAYLOAD, require, sound_ipv4, sound_ipv6};
+use super::{IP, PAYLOAD, require};
 use crate::pipeline::Frame;
 use crate::pipeline::behaviors::csid;
 use crate::pipeline::pass::{Live, Mode, Pass};
@@ -65,7 +65,7 @@ impl<'f> Parts<'f> {
 
 /// The SRH, if it comes first and is whole.
 #[inline(always)]
-fn srh_of<'f>(ip: &Ipv6Header, payload: &'f [u8]) -> Option<&'f SrhHeader> {
+pub(super) fn srh_of<'f>(ip: &Ipv6Header, payload: &'f [u8]) -> Option<&'f SrhHeader> {
     let header = SrhHeader::at(payload, 0)?;
     require(ip.next_header == protocol::ROUTING && header.routing_type == srh::ROUTING_TYPE)?;
     (header.total_length() <= payload.len()).then_some(header)
@@ -117,8 +117,8 @@ impl<'a> Pass<'a, Live<'a>> {
             packet.advance((next, left));
         }
         self.mode.count(sid.counter, 1, length);
-        frame.pull(IP);
-        exit.send(frame, Family::V6)
+        exit.take(frame, Family::V6);
+        Some(())
     }
 
     /// The same with PSP, at the penultimate segment.
@@ -132,37 +132,8 @@ impl<'a> Pass<'a, Live<'a>> {
         (ip.next_header, ip.hop_limit) = (popped.next_header, ip.hop_limit - 1);
         ip.payload_length -= popped.total_length() as u16;
         ip.destination.set(next.bits);
-        frame.pull(PAYLOAD + popped.total_length());
-        frame.push_header(ip);
-        exit.send(frame, Family::V6)
-    }
-
-    /// End.DX and End.DT, where the outer header has nothing to hand on.
-    #[inline(never)]
-    pub(super) fn express_decapsulate(&self, frame: &mut Frame, sid: &Sid) -> Option<()> {
-        let packet = Parts::of(frame)?;
-        let (next_header, inner_at) = match srh_of(packet.ip, packet.payload) {
-            Some(header) if header.segments_left == 0 => {
-                (header.next_header, header.total_length())
-            }
-            _ => (packet.ip.next_header, 0),
-        };
-        let family = Family::from_protocol(next_header)?;
-        require(sid.decapsulates(family))?;
-        require(!packet.ip.is_marked() && !self.view.root.settings.propagate_hop_limit.is_set())?;
-        let (length, inner) = (packet.length(), &mut packet.payload[inner_at..]);
-        let exit;
-        if family == Family::V6 {
-            let ip = sound_ipv6(inner).filter(|ip| ip.hop_limit > 1)?;
-            exit = self.exit_after(sid, Address::v6(ip.destination.get()), inner.len())?;
-            Ipv6Header::at_mut(inner, 0)?.hop_limit -= 1;
-        } else {
-            let destination = sound_ipv4(inner).filter(|ip| ip.ttl > 1)?.destination;
-            exit = self.exit_after(sid, Address::v4(destination), inner.len())?;
-            Ipv4Header::at_mut(inner, 0)?.decrement_ttl();
-        }
-        self.mode.count(sid.counter, 1, length);
-        frame.pull(PAYLOAD + inner_at);
-        exit.send(frame, family)
+        frame.pull(popped.total_length());
+        *Ipv6Header::at_mut(exit.take(frame, Family::V6), 0)? = ip;
+        Some(())
     }
 }

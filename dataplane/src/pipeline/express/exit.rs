@@ -6,7 +6,7 @@ use crate::pipeline::pass::{Live, Mode, Pass};
 use crate::pipeline::{Frame, Verdict};
 use crate::region::Ref;
 use crate::spec::Mac;
-use crate::tables::records::{Adjacency, Circuit, Port, Sid, Table, route};
+use crate::tables::records::{Adjacency, Circuit, Port, Route, Sid, Table, leads_to, route};
 use crate::wire::ethernet::{self, EthernetHeader};
 use crate::wire::{Address, Family, Header};
 
@@ -15,14 +15,6 @@ use crate::wire::{Address, Family, Header};
 pub(super) struct Exit<'a>(&'a Port, &'a Mac);
 
 impl Exit<'_> {
-    /// Finishes a frame that holds the IP packet alone.
-    #[inline(always)]
-    pub fn send(self, frame: &mut Frame, family: Family) -> Option<()> {
-        frame.push(EthernetHeader::LEN);
-        self.take(frame, family);
-        Some(())
-    }
-
     /// Addresses a frame that starts with room for its Ethernet header, and returns the rest.
     #[inline(always)]
     pub fn take(self, frame: &mut Frame, family: Family) -> &mut [u8] {
@@ -48,7 +40,7 @@ impl<'a> Pass<'a, Live<'a>> {
     ) -> Option<Exit<'a>> {
         let root = self.view.root;
         if sid.table().offset() != root.main.offset() || self.tables_outgrow_the_cache() {
-            return self.exit_after(sid, segment, length);
+            return self.exit_after(sid, segment, length, self.foreseen_route(segment));
         }
         let hop = match self.memory.next_segments.get(segment.bits, root.version) {
             Some(hop) => hop,
@@ -67,15 +59,17 @@ impl<'a> Pass<'a, Live<'a>> {
         Some(hop)
     }
 
-    /// For a packet of this length after a SID. A connection counts it.
+    /// For a packet of this length after a SID. A connection counts it. `foreseen` is its route, if
+    /// that was looked up ahead.
     #[inline(always)]
     pub(super) fn exit_after(
         &self,
         sid: &Sid,
         destination: Address,
         length: usize,
+        foreseen: Option<&Route>,
     ) -> Option<Exit<'a>> {
-        if !sid.circuit().is_null() {
+        if sid.leads_to != leads_to::TABLE {
             return self.exit_by_circuit(self.view.get(sid.circuit()), length);
         }
         let table = self.view.get(sid.table());
@@ -83,7 +77,11 @@ impl<'a> Pass<'a, Live<'a>> {
             require(self.is_remote(destination) && self.view.steering(destination).is_none())?;
         }
         require(!table.has_more_than_routes.is_set() || self.is_routed(table, destination))?;
-        self.exit_by_route(table, destination, length)
+        let route = match foreseen {
+            Some(route) => route,
+            None => self.route_to(table, destination)?,
+        };
+        self.exit_by_neighbour(self.neighbour_by_route(route, destination)?, length)
     }
 
     #[inline(never)]
@@ -101,7 +99,8 @@ impl<'a> Pass<'a, Live<'a>> {
         destination: Address,
         length: usize,
     ) -> Option<Exit<'a>> {
-        self.exit_by_neighbour(self.neighbour_by_route(table, destination)?, length)
+        let route = self.route_to(table, destination)?;
+        self.exit_by_neighbour(self.neighbour_by_route(route, destination)?, length)
     }
 
     /// For a tunnel packet of this length.
@@ -133,7 +132,7 @@ impl<'a> Pass<'a, Live<'a>> {
     #[inline(always)]
     fn hop_towards(&self, address: Address) -> Option<FirstHop> {
         require(address.is_routable() && self.is_remote(address))?;
-        let neighbour = self.neighbour_by_route(self.main, address)?;
+        let neighbour = self.neighbour_by_route(self.route_to(self.main, address)?, address)?;
         self.exit_by_neighbour(neighbour, 0)?;
         let port = self.view.get(neighbour).port;
         Some(FirstHop { port, neighbour })
@@ -145,11 +144,12 @@ impl<'a> Pass<'a, Live<'a>> {
     }
 
     #[inline(always)]
-    fn neighbour_by_route(&self, table: &Table, destination: Address) -> Option<Ref<Adjacency>> {
-        let found = match self.foreseen {
-            Some((foreseen, found)) if foreseen == destination => found,
-            _ => table.routes.lookup(self.view.window, destination)?.1,
-        };
+    fn route_to(&self, table: &Table, destination: Address) -> Option<&'a Route> {
+        Some(table.routes.lookup(self.view.window, destination)?.1)
+    }
+
+    #[inline(always)]
+    fn neighbour_by_route(&self, found: &Route, destination: Address) -> Option<Ref<Adjacency>> {
         require(found.kind == route::SINGLE)?;
         let next_hop: &Adjacency = self.view.get(Ref::at(found.target));
         Some(if next_hop.on_link.is_set() {

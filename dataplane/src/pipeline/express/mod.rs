@@ -6,6 +6,7 @@
 //! what is right: a trace takes no shortcut, and the tests and the fuzzer compare the two.
 
 mod behaviors;
+mod decapsulation;
 mod exit;
 mod prefetch;
 mod services;
@@ -35,16 +36,21 @@ fn require(holds: bool) -> Option<()> {
     holds.then_some(())
 }
 
-/// The header of an IPv6 packet that is just as long as it says, between routable addresses.
+/// The header of an IPv6 packet that is just as long as it says, from a routable address.
 #[inline(always)]
-fn sound_ipv6(packet: &[u8]) -> Option<&Ipv6Header> {
+fn well_sent_ipv6(packet: &[u8]) -> Option<&Ipv6Header> {
     let ip = Ipv6Header::at(packet, 0)?;
     require(ip.version() == 6 && ip.total_length() == packet.len())?;
-    require(
-        Address::v6(ip.source.get()).is_routable()
-            && Address::v6(ip.destination.get()).is_routable(),
-    )?;
-    Some(ip)
+    Address::v6(ip.source.get()).is_routable().then_some(ip)
+}
+
+/// The same if it is also to a routable address.
+#[inline(always)]
+fn sound_ipv6(packet: &[u8]) -> Option<&Ipv6Header> {
+    let ip = well_sent_ipv6(packet)?;
+    Address::v6(ip.destination.get())
+        .is_routable()
+        .then_some(ip)
 }
 
 /// The same for an IPv4 packet with no options, whose checksum is right.
@@ -58,6 +64,7 @@ fn sound_ipv4(packet: &[u8]) -> Option<&Ipv4Header> {
 
 impl<'a> Pass<'a, Live<'a>> {
     /// Gives every frame its verdict, by the shortcut where it applies.
+    #[inline(never)]
     pub(super) fn process_all(&mut self, frames: &mut [Frame]) {
         if let Some(Origin::Port { ifindex, .. }) = frames.first().map(Frame::origin) {
             self.arrive_by(ifindex);
@@ -66,9 +73,18 @@ impl<'a> Pass<'a, Live<'a>> {
             }
         }
         if self.tables_outgrow_the_cache() {
-            let parts = frames.chunks_mut(Batch::SIZE);
-            return parts.for_each(|frames| self.process_with_prefetch(frames));
+            for frames in frames.chunks_mut(Batch::SIZE) {
+                let done = self.decapsulate_with_prefetch(frames);
+                self.process_with_prefetch(&mut frames[done..]);
+            }
+        } else {
+            let done = self.decapsulate_many(frames);
+            self.process_each(&mut frames[done..]);
         }
+    }
+
+    #[inline(never)]
+    fn process_each(&mut self, frames: &mut [Frame]) {
         for frame in frames {
             let target = self.identify(frame);
             self.dispatch(frame, target);
@@ -125,7 +141,7 @@ impl<'a> Pass<'a, Live<'a>> {
     }
 
     #[inline(always)]
-    fn dispatch(&mut self, frame: &mut Frame, target: Option<Target>) {
+    fn dispatch(&mut self, frame: &mut Frame, target: Option<Target<'a>>) {
         let done = match target {
             Some(Target::Sid(sid)) if sid.action == action::ENDPOINT => {
                 self.express_end(frame, sid)

@@ -81,6 +81,14 @@ impl<'a> Pass<'a, Live<'a>> {
                 self.dispatch(&mut frames[index], targets[index]);
             }
         }
+        self.foreseen = None;
+    }
+
+    /// The route to a destination of the present frame, if it was looked up ahead.
+    #[inline(always)]
+    pub(super) fn foreseen_route(&self, destination: Address) -> Option<&'a Route> {
+        let (address, route) = self.foreseen?;
+        (address == destination).then_some(route)
     }
 
     #[inline(always)]

@@ -97,15 +97,15 @@ impl<'a> View<'a> {
     /// does; in a VPN so do its other sites, but not the route that closes its table.
     #[inline(always)]
     pub fn is_overruled(self, table: &Table, address: Address, length: u8) -> bool {
-        let found = table.routes.at_least(self.window, address, length);
-        found.is_some_and(|(longest, found)| {
-            let forwards = matches!(found.kind, route::SINGLE | route::MULTIPATH);
-            let is_connected = || {
-                let next_hop = self.get(Ref::<Adjacency>::at(found.target));
-                found.kind == route::SINGLE && next_hop.on_link.is_set()
-            };
-            longest > length || (forwards && (!self.is_main(table) || is_connected()))
-        })
+        let Some((longest, found)) = table.routes.at_least(self.window, address, length) else {
+            return false;
+        };
+        let forwards = matches!(found.kind, route::SINGLE | route::MULTIPATH);
+        let is_connected = || {
+            let next_hop = self.get(Ref::<Adjacency>::at(found.target));
+            found.kind == route::SINGLE && next_hop.on_link.is_set()
+        };
+        longest > length || (forwards && (!self.is_main(table) || is_connected()))
     }
 
     /// Whether a route's SID is our own, and could take a packet out of a VPN or into one.

@@ -118,22 +118,22 @@ impl<T: Target> Fib<T> {
     /// Once those have come, makes as much of the lookup as needs no node, and starts to fetch that.
     #[inline(always)]
     pub fn approach(&self, window: &Window, address: Address) -> Option<Approach<T>> {
-        let (stem, octet) = self.0.search(
-            window,
-            address,
-            0,
-            #[inline(always)]
-            |length, &stem| {
-                let octet = octet_after(address, length);
-                stem.may_hold(octet).then_some((stem, octet))
-            },
-        )?;
-        stem.prefetch(window, octet);
-        Some(Approach {
-            stem,
-            octet,
-            target: PhantomData,
-        })
+        for level in self.0.levels(window, address) {
+            let octet = octet_after(address, level.length);
+            if level.cover.holds(address)
+                && let Some(&stem) = level.get_at_random::<Stem>(window, address)
+                && stem.may_hold(octet)
+            {
+                stem.prefetch(window, octet);
+                let target = PhantomData;
+                return Some(Approach {
+                    stem,
+                    octet,
+                    target,
+                });
+            }
+        }
+        None
     }
 
     /// The target of exactly this prefix.
@@ -193,7 +193,8 @@ impl<T: Target> Fib<T> {
 
 #[inline(always)]
 fn octet_after(address: Address, stem_length: u8) -> u8 {
-    address.bits.to_be_bytes()[usize::from(stem_length / 8) % 16]
+    let half = address.bits >> if stem_length < 64 { 64 } else { 0 };
+    ((half as u64) << (stem_length % 64) >> 56) as u8
 }
 
 fn split<T: Copy>(prefix: Prefix, target: Ref<T>) -> (Prefix, Branch) {

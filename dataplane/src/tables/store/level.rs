@@ -131,6 +131,22 @@ impl Level {
         }
     }
 
+    /// The same for addresses that come in no order.
+    #[inline(always)]
+    pub fn get_at_random<'a, V: Plain>(
+        &self,
+        window: &'a Window,
+        address: Address,
+    ) -> Option<&'a V> {
+        if self.is_short() && !self.map.is_small() {
+            self.map
+                .cast()
+                .get_at_random(window, self.short_key(address))
+        } else {
+            self.get(window, address)
+        }
+    }
+
     /// Starts to fetch what [`Self::get`] will read.
     #[inline(always)]
     pub fn prefetch<V: Plain>(&self, window: &Window, address: Address) {

@@ -39,7 +39,7 @@ impl<V: Plain> Lpm<V> {
 
     /// The lengths of `address`'s family, longest first.
     #[inline(always)]
-    fn levels<'a>(&self, window: &'a Window, address: Address) -> &'a [Level] {
+    pub(super) fn levels<'a>(&self, window: &'a Window, address: Address) -> &'a [Level] {
         window.slice(self.0[address.family as usize].longest_first)
     }
 

@@ -62,7 +62,11 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
     /// The slot that holds `key`, or else the empty one where it belongs.
     #[inline(always)]
     fn probe(&self, window: &Window, key: K) -> Result<u32, u32> {
-        let mut slot = key.home(self.0.seed);
+        self.probe_from(window, key, key.home(self.0.seed))
+    }
+
+    #[inline(always)]
+    fn probe_from(&self, window: &Window, key: K, mut slot: u32) -> Result<u32, u32> {
         loop {
             let found = window.get(self.key(slot));
             if found.is_empty() {
@@ -86,6 +90,19 @@ impl<V: Plain, K: SlotKey> Map<V, K> {
     #[inline(always)]
     pub fn get<'a>(&self, window: &'a Window, key: K) -> Option<&'a V> {
         self.find(window, key).map(|value| window.get(value))
+    }
+
+    /// The same in a large table, where another key often has the first slot and the processor
+    /// cannot guess when. It steps over that one without a branch.
+    #[inline(always)]
+    pub(super) fn get_at_random<'a>(&self, window: &'a Window, key: K) -> Option<&'a V> {
+        let home = key.home(self.0.seed);
+        let first = window.get(self.key(home));
+        let is_taken = !first.is_empty() & (*first != key);
+        let slot = self
+            .probe_from(window, key, home.wrapping_add(is_taken.into()))
+            .ok()?;
+        Some(window.get(Self::value(self.key(slot))))
     }
 
     /// Starts to fetch the first three slots of a search; few read more.
