@@ -35,12 +35,27 @@ impl Train<'_> {
     /// Whether this frame is sound, and one of them.
     #[inline(always)]
     fn has(&self, frame: &Frame) -> bool {
-        let (bytes, ifindex, tagged) = (frame.bytes(), self.ifindex, false);
-        Ipv6Header::at(bytes, IP).is_some_and(|ip| ip.destination == self.destination)
+        let (ifindex, tagged) = (self.ifindex, false);
+        destination_of(frame) == Some(self.destination)
             && frame.origin() == Origin::Port { ifindex, tagged }
-            && EthernetHeader::at(bytes, 0).is_some_and(|it| it.ethertype == ethernet::IPV6)
-            && well_sent_ipv6(&bytes[IP..]).is_some()
+            && well_sent_ipv6(&frame.bytes()[IP..]).is_some()
     }
+}
+
+/// As far as can be told without a lookup, which in large tables would wait for memory.
+#[inline(always)]
+pub(super) fn may_start_train(frames: &[Frame]) -> bool {
+    let [first, second, ..] = frames else {
+        return false;
+    };
+    destination_of(first).is_some_and(|it| destination_of(second) == Some(it))
+}
+
+#[inline(always)]
+fn destination_of(frame: &Frame) -> Option<U128> {
+    let ip = Ipv6Header::at(frame.bytes(), IP)?;
+    require(EthernetHeader::at(frame.bytes(), 0)?.ethertype == ethernet::IPV6)?;
+    Some(ip.destination)
 }
 
 /// A sound packet that a SID may take out of its tunnel and forward.
@@ -160,7 +175,7 @@ impl<'a> Pass<'a, Live<'a>> {
         match self.identify(frame)? {
             Target::Sid(sid) if sid.action == action::DECAPSULATE => Some(Train {
                 ifindex: self.ingress.ifindex,
-                destination: Ipv6Header::at(frame.bytes(), IP)?.destination,
+                destination: destination_of(frame)?,
                 sid,
             }),
             _ => None,

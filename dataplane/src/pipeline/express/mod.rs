@@ -12,6 +12,7 @@ mod prefetch;
 mod services;
 mod tunnels;
 
+use self::decapsulation::may_start_train;
 use super::pass::{Live, Pass};
 use super::{Batch, Frame, Origin};
 use crate::tables::records::{Sid, Steering, action};
@@ -72,14 +73,18 @@ impl<'a> Pass<'a, Live<'a>> {
                 return self.process_from_vpn(frames);
             }
         }
-        if self.tables_outgrow_the_cache() {
-            for frames in frames.chunks_mut(Batch::SIZE) {
-                let done = self.decapsulate_with_prefetch(frames);
+        for frames in frames.chunks_mut(Batch::SIZE) {
+            let is_large = self.tables_outgrow_the_cache();
+            let done = match may_start_train(frames) {
+                true if is_large => self.decapsulate_with_prefetch(frames),
+                true => self.decapsulate_many(frames),
+                false => 0,
+            };
+            if is_large {
                 self.process_with_prefetch(&mut frames[done..]);
+            } else {
+                self.process_each(&mut frames[done..]);
             }
-        } else {
-            let done = self.decapsulate_many(frames);
-            self.process_each(&mut frames[done..]);
         }
     }
 
