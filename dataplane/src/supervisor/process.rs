@@ -166,38 +166,14 @@ impl Process {
         }
     }
 
-    /// What Linux says the process is doing.
-    pub fn activity(&self) -> Activity {
-        let mut activity = Activity::default();
-        let threads = fs::read_dir(format!("/proc/{}/task", self.pid()))
-            .into_iter()
-            .flatten();
-        for stat in
-            threads.filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("stat")).ok())
-        {
-            // After the name come the state, ten other fields, then user and system time.
-            let mut fields = stat
-                .rsplit(')')
-                .next()
-                .unwrap_or_default()
-                .split_whitespace();
-            activity.runnable |= matches!(fields.next(), Some("R" | "D"));
-            activity.cpu_ticks += fields
-                .skip(10)
-                .take(2)
-                .flat_map(str::parse::<u64>)
-                .sum::<u64>();
-        }
-        activity
+    /// Whether a thread is running, or waiting for a processor or a disk.
+    pub fn is_runnable(&self) -> bool {
+        let threads = fs::read_dir(format!("/proc/{}/task", self.pid()));
+        (threads.into_iter().flatten().flatten())
+            .filter_map(|thread| fs::read_to_string(thread.path().join("stat")).ok())
+            // The state follows the name.
+            .any(|stat| (stat.rsplit(") ").next()).is_some_and(|it| it.starts_with(['R', 'D'])))
     }
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Activity {
-    /// A thread is running, or waiting for a processor or a disk.
-    pub runnable: bool,
-    /// Processor time used, in hundredths of a second.
-    pub cpu_ticks: u64,
 }
 
 fn connect(pid: Pid, state_dir: &Path) -> io::Result<(OwnedFd, Channel)> {
@@ -206,7 +182,10 @@ fn connect(pid: Pid, state_dir: &Path) -> io::Result<(OwnedFd, Channel)> {
     let channel = loop {
         match Channel::connect(state_dir) {
             Ok(channel) if channel.peer()? == pid => break channel,
-            Err(error) if Instant::now() > deadline => return Err(error),
+            Err(error) if Instant::now() > deadline => {
+                let message = format!("it did not answer within {PATIENCE:?}: {error}");
+                return Err(io::Error::new(io::ErrorKind::TimedOut, message));
+            }
             _ if Instant::now() > deadline => {
                 return Err(io::Error::other("another worker has the control socket"));
             }

@@ -16,11 +16,9 @@ use crate::tables;
 /// Heartbeats that a worker may miss.
 const HUNG_AFTER: u32 = 5;
 
-/// Heartbeats that it may miss while Linux gives it no processor, as a new one would get none either.
+/// Heartbeats that it may miss while it is ready to run, as a new one would get no more time. Its
+/// processor time proves nothing: a virtual machine counts what its host has taken away.
 const STARVED_AFTER: u32 = 50;
-
-/// Hundredths of a second of processor time that a starved worker cannot have had.
-const BUSY_TICKS: u64 = 20;
 
 /// The least time between two starts, so that a worker that cannot run does not take a core.
 const RESTART_INTERVAL: Duration = Duration::from_millis(250);
@@ -99,7 +97,6 @@ impl Watch {
         // Other reports do not put it off: they come from threads that may not be the stuck one.
         let mut due = Instant::now() + HEARTBEAT;
         let until = |due: Instant| due.saturating_duration_since(Instant::now());
-        let mut ticks_at_first_miss = 0;
         while self.catch_up() {
             match process.channel.receive() {
                 Ok(Some((Report::Alive, _))) => (missed, due) = (0, Instant::now() + HEARTBEAT),
@@ -107,16 +104,8 @@ impl Watch {
                 Ok(None) if wait_readable(&*process.channel, until(due)) => {}
                 Ok(None) => {
                     (missed, due) = (missed + 1, Instant::now() + HEARTBEAT);
-                    if missed == 2 {
-                        ticks_at_first_miss = process.activity().cpu_ticks;
-                    }
-                    if missed >= HUNG_AFTER {
-                        let activity = process.activity();
-                        let starved = activity.runnable
-                            && activity.cpu_ticks < ticks_at_first_miss + BUSY_TICKS;
-                        if !starved || missed >= STARVED_AFTER {
-                            return "hangs";
-                        }
+                    if missed >= STARVED_AFTER || (missed >= HUNG_AFTER && !process.is_runnable()) {
+                        return "hangs";
                     }
                 }
                 Err(_) => return "died",
