@@ -1,8 +1,7 @@
 //! The threads that carry news from Linux and the worker to the router.
 
 use std::io;
-use std::sync::MutexGuard;
-use std::sync::mpsc::{Receiver, SyncSender};
+use std::sync::mpsc::{self, Receiver, SyncSender};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -14,6 +13,11 @@ use super::{BACKLOG, Core, Router};
 
 /// How soon tables that could not be written are tried again.
 const RETRY: Duration = Duration::from_secs(1);
+
+/// Linux has nothing queued if it answers this soon.
+const PROMPT: Duration = Duration::from_millis(2);
+/// A host that is never idle must still be repaired.
+const MOST_WAITS: usize = 8;
 
 /// A reason to take the router's lock.
 pub enum Wake {
@@ -28,9 +32,13 @@ impl Router {
         thread::Builder::new()
             .name("worker-events".into())
             .spawn(move || sort(events, resolver, &waker))?;
+        let ((ask_for_repair, requests), repairer) = (mpsc::sync_channel(1), self.clone());
+        thread::Builder::new()
+            .name("repairs".into())
+            .spawn(move || requests.iter().for_each(|()| repairer.repair()))?;
         thread::Builder::new()
             .name("router".into())
-            .spawn(move || router.run(&wakes))?;
+            .spawn(move || router.run(&wakes, &ask_for_repair))?;
         Ok(())
     }
 
@@ -53,21 +61,23 @@ impl Router {
 
     /// Tells the router's thread that it may have to wake earlier than it meant to.
     pub(super) fn rearm(&self, core: &Core) {
-        if core.deadline().is_some() {
+        if core.host.needs_repair() || core.deadline().is_some() {
             _ = self.waker.try_send(Wake::Look);
         }
     }
 
-    /// Lets commits pass while Linux is busy, as it is for seconds when a full table goes.
-    fn wait_for_linux<'a>(&'a self, core: MutexGuard<'a, Core>) -> MutexGuard<'a, Core> {
-        drop(core);
-        if let Err(error) = segue_linux::wait_for_linux() {
-            tracing::warn!(%error, "cannot reach Linux over netlink");
+    /// Puts back what Linux has dropped. Until Linux is idle, commits and failovers pass.
+    fn repair(&self) {
+        wait_for_idle_linux();
+        let mut core = self.lock();
+        if !core.stopped {
+            core.hear_linux();
+            self.settle(&mut core);
+            _ = self.waker.try_send(Wake::Look);
         }
-        self.lock()
     }
 
-    fn run(&self, wakes: &Receiver<Wake>) {
+    fn run(&self, wakes: &Receiver<Wake>, ask_for_repair: &SyncSender<()>) {
         let mut first = None;
         loop {
             let mut core = self.lock();
@@ -82,21 +92,20 @@ impl Router {
                 }
             }
             let news = core.monitor.news();
-            // A failover must not wait for the host, but a port must not come up in the wrong table.
-            let can_go_ahead = !news.rewired;
+            let is_rewired = news.rewired;
             core.hear(news);
-            if core.host.needs_repair() {
-                if can_go_ahead {
-                    self.settle(&mut core);
-                }
-                core = self.wait_for_linux(core);
-                if core.stopped {
-                    return;
-                }
-                core.hear_linux();
+            // A failover must not wait for the host, but a port must not come up in the wrong table.
+            if is_rewired && core.host.needs_repair() {
+                drop(core);
+                self.repair();
+                first = None;
+                continue;
             }
             self.settle(&mut core);
             core.offer_waiting(|core| self.settle(core));
+            if core.host.needs_repair() {
+                _ = ask_for_repair.try_send(());
+            }
             let deadline = core.deadline();
             drop(core);
             first = match deadline {
@@ -111,14 +120,23 @@ impl Router {
 
 impl Core {
     fn deadline(&self) -> Option<Instant> {
-        if self.host.needs_repair() {
-            return Some(Instant::now());
-        }
         let is_behind =
             !self.intent.is_published() || self.intent.policies.selection().has_touched();
         let retry = is_behind.then(|| Instant::now() + RETRY);
         let others = [self.intent.policies.deadline(), self.admission.deadline()];
         retry.or(others.into_iter().flatten().min())
+    }
+}
+
+/// When a full table goes, Linux is busy for seconds, and then with all that has queued behind it.
+fn wait_for_idle_linux() {
+    for _ in 0..MOST_WAITS {
+        let start = Instant::now();
+        match segue_linux::wait_for_linux() {
+            Ok(()) if start.elapsed() > PROMPT => {}
+            Ok(()) => return,
+            Err(error) => return tracing::warn!(%error, "cannot reach Linux over netlink"),
+        }
     }
 }
 
