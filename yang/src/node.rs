@@ -168,11 +168,15 @@ impl SchemaNode {
 
     /// The child called `name` or `module:name`. A bare name prefers this node's module.
     pub fn child(&self, name: &str) -> Option<SchemaRef> {
-        if let Some((module, name)) = name.split_once(':') {
-            return (self.children()).find(|c| c.name == name && c.module().name == module);
-        }
         let mut named = self.children().filter(|child| child.name == name);
-        (named.clone().find(|child| !child.starts_module())).or_else(|| named.next())
+        match named.next() {
+            Some(first) if !first.starts_module() => Some(first),
+            Some(first) => named.find(|child| !child.starts_module()).or(Some(first)),
+            None => {
+                let (module, name) = name.split_once(':')?;
+                (self.children()).find(|child| child.name == name && child.module().name == module)
+            }
+        }
     }
 
     /// The child that an XML element stands for.

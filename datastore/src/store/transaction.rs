@@ -29,16 +29,19 @@ impl Datastore {
     }
 
     fn check(&self, config: &Node, nature: Nature) -> Result<Checked, Errors> {
-        let (index, faults) = self.index.validate(Some(&self.running), config);
+        let (old, index, rules) = (&self.running, &self.index, &self.rules);
+        let delta = Delta::between(old, config);
+        let ((index, faults), (oversized, findings)) = parallel::both_if_many(
+            delta.changes.len(),
+            || index.validate(Some(old), config),
+            || (oversized_keys(&delta), rules.check(config, &delta)),
+        );
         if !faults.is_empty() && nature != Nature::Return {
             return Err(faults);
         }
-        let delta = Delta::between(&self.running, config);
-        let oversized = oversized_keys(&delta);
         if !oversized.is_empty() && nature != Nature::Return {
             return Err(oversized);
         }
-        let findings = self.rules.check(config, &delta);
         match findings.faults.is_empty() {
             true => Ok(Checked {
                 delta,

@@ -3,28 +3,18 @@
 use std::fmt;
 use std::hash::{Hash, Hasher};
 use std::ops::Deref;
-use std::sync::Arc;
 
-/// As much as fits beside the length and the tag in three words.
-const INLINE: usize = 22;
+use smol_str::SmolStr;
 
 /// An immutable string. A short one needs no allocation, and a long one is shared by its clones.
-#[derive(Clone)]
-pub struct Text(Repr);
-
-#[derive(Clone)]
-enum Repr {
-    Inline(u8, [u8; INLINE]),
-    Shared(Arc<str>),
-}
+#[derive(Clone, Default)]
+pub struct Text(SmolStr);
 
 impl Text {
     /// The string itself.
+    #[inline]
     pub fn as_str(&self) -> &str {
-        match &self.0 {
-            Repr::Inline(..) => str::from_utf8(self.as_bytes()).expect("it was copied from a str"),
-            Repr::Shared(text) => text,
-        }
+        &self.0
     }
 
     /// As `==`, with no call for the empty string.
@@ -35,34 +25,21 @@ impl Text {
     }
 
     /// The string's UTF-8.
+    #[inline]
     pub fn as_bytes(&self) -> &[u8] {
-        match &self.0 {
-            Repr::Inline(length, bytes) => &bytes[..usize::from(*length)],
-            Repr::Shared(text) => text.as_bytes(),
-        }
+        self.0.as_bytes()
     }
 }
 
 impl From<&str> for Text {
     fn from(text: &str) -> Self {
-        if text.len() > INLINE {
-            return Self(Repr::Shared(text.into()));
-        }
-        let mut bytes = [0; INLINE];
-        bytes[..text.len()].copy_from_slice(text.as_bytes());
-        Self(Repr::Inline(text.len() as u8, bytes))
+        Self(text.into())
     }
 }
 
 impl From<String> for Text {
     fn from(text: String) -> Self {
         text.as_str().into()
-    }
-}
-
-impl Default for Text {
-    fn default() -> Self {
-        "".into()
     }
 }
 

@@ -26,7 +26,7 @@ use crate::{Defaults, Delta, Error, Node, Place, View, parallel};
 pub trait Rules: Send + Sync {
     /// Checks the configuration `new`, which `delta` leads to from one that passed.
     ///
-    /// `segue validate` also calls this when mandatory nodes are missing or references dangle.
+    /// It is also called when mandatory nodes are missing or references dangle.
     fn check(&self, new: &Node, delta: &Delta) -> Findings;
 }
 
