@@ -163,7 +163,7 @@ def test_a_bad_file_stops_the_start_with_its_cure(lab, authority):
         ((*trust, "--tls-cert", agent.folder / "absent"), "--tls-cert takes"),
         ((*trust, "--tls-cert", own.file), "holds no private key that can be read; --tls-key"),
         ((*trust, "--tls-cert", own.file, "--tls-key", authority.key), "not the key of the cert"),
-        ((*trust, "--tls", "192.0.2.1:6513"), "give --tls an address of this host"),
+        ((*trust, "--tls", "[fe80::1]:6513"), "give --tls an address of this host"),
     ]:
         command = SEGUE, "run", "--state-dir", agent.state_dir, *TLS, *options
         refused = agent.run(*command, check=False)

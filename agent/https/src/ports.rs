@@ -84,8 +84,8 @@ impl Ports {
             service,
             converse,
         });
-        for address in addresses {
-            let listener = runtime.block_on(TcpListener::bind(address)).map_err(|error| {
+        for &address in addresses {
+            let listener = runtime.block_on(segue_management::listen(address)).map_err(|error| {
                 let Service { option, name, .. } = service;
                 let message = format!("cannot serve {name} on {address}: {error}; give {option} a free port of this host");
                 io::Error::new(error.kind(), message)

@@ -8,7 +8,6 @@ use std::time::Duration;
 use segue_datastore::Datastore;
 use segue_management::secrets::{is_disk_full, remove_if_there};
 use segue_management::{Admin, Device, Limits, Management, Notifier, SubscriptionLimits, Tls};
-use tokio::net::TcpListener;
 use tokio::runtime::{self, Runtime};
 use tracing::{info, warn};
 
@@ -100,7 +99,7 @@ impl Server {
             .enable_all()
             .build()?;
         let bind = |address| {
-            let bound = runtime.block_on(TcpListener::bind(address));
+            let bound = runtime.block_on(segue_management::listen(address));
             bound.map_err(|source| StartError::Listen { address, source })
         };
         let listeners = ssh.into_iter().map(bind).collect::<Result<Vec<_>, _>>()?;
@@ -110,7 +109,7 @@ impl Server {
         if let Some((certificates, addresses)) = tls {
             let certificates = Arc::new(certificates);
             for address in addresses {
-                let listener = runtime.block_on(TcpListener::bind(address));
+                let listener = runtime.block_on(segue_management::listen(address));
                 let listener = listener.map_err(|source| StartError::tls_port(address, source))?;
                 info!("NETCONF over TLS at {}", listener.local_addr()?);
                 runtime.spawn(tls::accept(gateway.clone(), certificates.clone(), listener));

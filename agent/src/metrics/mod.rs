@@ -59,7 +59,7 @@ impl Metrics {
             .enable_all()
             .build()?;
         let listener = runtime
-            .block_on(TcpListener::bind(address))
+            .block_on(segue_management::listen(address))
             .with_context(|| {
                 format!(
                     "cannot serve metrics on {address}; give --metrics a free port of this host"
