@@ -18,6 +18,7 @@ const RETRY: Duration = Duration::from_secs(1);
 const PROMPT: Duration = Duration::from_millis(2);
 /// A host that is never idle must still be repaired.
 const MOST_WAITS: usize = 8;
+const LONGEST_CATCH_UP: Duration = Duration::from_secs(2);
 
 /// A reason to take the router's lock.
 pub enum Wake {
@@ -35,7 +36,7 @@ impl Router {
         let ((ask_for_repair, requests), repairer) = (mpsc::sync_channel(1), self.clone());
         thread::Builder::new()
             .name("repairs".into())
-            .spawn(move || requests.iter().for_each(|()| repairer.repair()))?;
+            .spawn(move || repairer.repair_on_request(&requests))?;
         thread::Builder::new()
             .name("router".into())
             .spawn(move || router.run(&wakes, &ask_for_repair))?;
@@ -66,9 +67,21 @@ impl Router {
         }
     }
 
-    /// Puts back what Linux has dropped. Until Linux is idle, commits and failovers pass.
+    /// Commits and failovers pass until Linux is idle, and its notifications have been read.
+    fn repair_on_request(&self, requests: &Receiver<()>) {
+        let monitor = self.route_index();
+        for () in requests {
+            wait_for_idle_linux();
+            let deadline = Instant::now() + LONGEST_CATCH_UP;
+            while monitor.is_behind() && Instant::now() < deadline {
+                thread::sleep(PROMPT);
+            }
+            self.repair();
+        }
+    }
+
+    /// Puts back what Linux has dropped.
     fn repair(&self) {
-        wait_for_idle_linux();
         let mut core = self.lock();
         if !core.stopped {
             core.hear_linux();
@@ -97,6 +110,7 @@ impl Router {
             // A failover must not wait for the host, but a port must not come up in the wrong table.
             if is_rewired && core.host.needs_repair() {
                 drop(core);
+                wait_for_idle_linux();
                 self.repair();
                 first = None;
                 continue;

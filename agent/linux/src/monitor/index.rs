@@ -4,6 +4,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::sync::Arc;
 
 use ipnet::IpNet;
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 use super::{Monitor, Shared, lock};
 use crate::kernel::route::Ours;
@@ -21,6 +22,13 @@ impl Monitor {
 }
 
 impl RouteIndex {
+    /// Whether notifications wait that the monitor has yet to read.
+    pub fn is_behind(&self) -> bool {
+        let mirror = lock(&self.0.mirror);
+        let mut notifications = [PollFd::new(&*mirror, PollFlags::IN)];
+        poll(&mut notifications, Some(&Timespec::default())).is_ok_and(|ready| ready > 0)
+    }
+
     /// The prefixes of the main table inside any of `around`, whose group passes `test`.
     pub fn inside(
         &self,
