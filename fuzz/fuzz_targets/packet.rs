@@ -108,6 +108,17 @@ fn repair(options: u8, packet: &mut Vec<u8>) {
         }
         12 => packet[24..40].copy_from_slice(&address(BLUE.sid).octets()),
         13 => packet[24..40].copy_from_slice(&address(GATEWAYS[1]).octets()),
+        14 => {
+            let fragment = u16::from_be_bytes([packet[0], packet[1]]);
+            *packet = ipv4(
+                "10.0.0.2",
+                GATEWAYS[0],
+                64,
+                packet[2],
+                fragment,
+                &packet[8..],
+            )
+        }
         _ => {}
     }
     if options & 0x10 != 0 && packet.len() >= 72 {

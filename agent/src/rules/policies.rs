@@ -56,9 +56,9 @@ impl Check<'_> {
             .and_then(|top| top.entry("policy", &[color, endpoint]))
             .is_none()
         {
-            let meanwhile = match node.child("service-sid") {
-                Some(_) => "packets go best effort to the service SID",
-                None => "this has no effect",
+            let meanwhile = match node.children().any(|leaf| leaf.name() == "service-sid") {
+                true => "packets go best effort to the service SID",
+                false => "this has no effect",
             };
             let message = format!(
                 "no policy with color {color} and endpoint {endpoint} is configured; {meanwhile} until BGP supplies one"
