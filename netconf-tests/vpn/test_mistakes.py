@@ -39,3 +39,9 @@ def test_a_colour_without_a_policy_is_said_to_be_best_effort(lab):
     checked = lab.segue(start=False).cli("validate", "-", input=document)
     warning = "packets go best effort to the service SID until BGP supplies one"
     assert warning in checked.stdout + checked.stderr
+
+
+def test_a_flow_without_a_policy_is_said_to_have_no_effect(lab):
+    document = c.document(c.srv6("2001:db8::1"), c.flow("voice", 10, "2001:db8::9", dscp=46))
+    checked = lab.segue(start=False).cli("validate", "-", input=document)
+    assert "this has no effect until BGP supplies one" in checked.stdout + checked.stderr
